@@ -1,0 +1,48 @@
+import type { Address } from "../protocol/address.js";
+import type { Identity } from "../protocol/certificate.js";
+import type { DropReason } from "../protocol/drop-reasons.js";
+import type { Packet } from "../protocol/packet.js";
+import type { Outbox, Randomness, Store } from "../protocol/ports.js";
+import type { AgentSettings } from "../protocol/settings.js";
+import type { Alarms } from "../protocol/support/alarms.js";
+import type { Message, Receipt } from "../protocol/views.js";
+import type { Statistics } from "./statistics.js";
+
+/** Where a frame came from, in whatever form the radio can send to. */
+export type Endpoint = string;
+
+/** The effects of the agent core. None of them may call back into the core before it returns. */
+export interface AgentHost {
+  multicast(frame: Buffer): void;
+  unicast(frame: Buffer, to: Endpoint): void;
+  radioMtu(): number;
+  publish(controlMessage: Buffer): void;
+  /** Returns whether the IP device took it. */
+  deliverIp(packet: Buffer): boolean;
+  /** Returns whether a program took it. If not, it waits in the inbox. */
+  deliverMessage(message: Message): boolean;
+  deliverReceipt(receipt: Receipt): void;
+  neighborChanged(id: string, change: "joined" | "left"): void;
+  /** Another device has proved that it holds this node's key. */
+  twinHeard(): void;
+  dropped?(reason: DropReason, packet: Packet): void;
+}
+
+export interface AgentParts {
+  identity: Identity;
+  settings: AgentSettings;
+  alarms: Alarms;
+  random: Randomness;
+  host: AgentHost;
+  store: Store;
+  outbox: Outbox;
+}
+
+/** What every part of the agent core is given. */
+export interface Context extends AgentParts {
+  address: Address;
+  /** Random for each run. */
+  boot: number;
+  now(): number;
+  statistics: Statistics;
+}

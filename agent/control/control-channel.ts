@@ -1,0 +1,114 @@
+import { readPath, writePath } from "../../protocol/address.js";
+import { type DownlinkMessage, decodeDownlink, encodeControl, type UplinkMessage } from "../../protocol/control.js";
+import { openEnvelope, sealEnvelope } from "../../protocol/envelope.js";
+import { NO_UPLINK } from "../../protocol/frames/beacon.js";
+import { PacketKind } from "../../protocol/packet.js";
+import { BoundedMap } from "../../protocol/support/bounded-map.js";
+import { Reader, Writer } from "../../protocol/support/bytes.js";
+import { minBy } from "../../protocol/support/numbers.js";
+import type { Context } from "../context.js";
+import type { Forwarder } from "../forwarding/forwarder.js";
+import type { Neighbor } from "../neighbors/neighbor.js";
+import { Grade, type NeighborTable } from "../neighbors/neighbor-table.js";
+
+const MAX_RELAY_HOPS = 8;
+/** The controller's message must answer something that we sent this recently. */
+const ANSWER_WITHIN_MS = 15_000;
+const MAX_REMEMBERED_SENDS = 256;
+
+/** The way to the controller: our own uplink, or signed envelopes through neighbours that are nearer to one. */
+export class ControlChannel {
+  hasUplink = false;
+  private token = 0;
+  private sequence = 0;
+  private readonly sentAtMs = new BoundedMap<number, number>(MAX_REMEMBERED_SENDS);
+  private lastAccepted = { echo: -1, sequence: -1 };
+
+  constructor(
+    private readonly context: Context,
+    private readonly neighbors: NeighborTable,
+    private readonly forwarder: Forwarder,
+    private readonly onMessage: (message: DownlinkMessage) => void,
+  ) {}
+
+  get isOpen(): boolean {
+    return this.uplinkHops() !== NO_UPLINK;
+  }
+
+  uplinkHops(): number {
+    if (this.hasUplink) return 0;
+    const parent = this.parent();
+    return parent ? parent.beacon.uplinkHops + 1 : NO_UPLINK;
+  }
+
+  /** The neighbour that carries our messages. */
+  parent(exclude: number[] = []): Neighbor | undefined {
+    if (this.hasUplink) return undefined;
+    const offers = [...this.neighbors.all()]
+      .filter(({ beacon, address }) => beacon.uplinkHops < MAX_RELAY_HOPS && !exclude.includes(address))
+      .flatMap(({ address }) => this.neighbors.link(address) ?? [])
+      .filter((link) => link.grade <= Grade.marginal);
+    return minBy(offers, (link) => link.neighbor.beacon.uplinkHops + link.grade / 4)?.neighbor;
+  }
+
+  send(message: UplinkMessage): void {
+    const { address, boot, identity, host } = this.context;
+    if (this.hasUplink) {
+      host.publish(encodeControl(message));
+      return;
+    }
+    this.sentAtMs.set(++this.sequence, this.context.now());
+    const envelope = {
+      node: address,
+      boot,
+      echo: this.token,
+      sequence: this.sequence,
+      message: encodeControl(message),
+    };
+    this.passUp([], sealEnvelope(identity, envelope));
+  }
+
+  /** From our own uplink. */
+  handleDownlink(bytes: Buffer): void {
+    const message = decodeDownlink(bytes);
+    if (message.type !== "relay") {
+      this.onMessage(message);
+      return;
+    }
+    const [destination, ...relays] = message.path;
+    if (destination === undefined) return;
+    const route = [this.context.address, ...relays.reverse()];
+    this.forwarder.originateUnsealed({ kind: PacketKind.controlDown, destination, route, payload: message.envelope });
+  }
+
+  /** Another node's envelope, on its way to the controller. */
+  handleRelayedUp(payload: Buffer): void {
+    const reader = new Reader(payload);
+    const path = readPath(reader);
+    this.context.statistics.counters.controlRelayed++;
+    if (this.hasUplink) this.send({ type: "relayed", path, envelope: reader.rest() });
+    else this.passUp(path, reader.rest());
+  }
+
+  handleRelayedDown(payload: Buffer): void {
+    const { address, boot, identity, statistics } = this.context;
+    const envelope = openEnvelope(identity.fleet, payload);
+    if (envelope?.signer.role !== "controller") return statistics.drop("forged");
+    const { echo, sequence } = envelope;
+    const isRecent = this.context.now() - (this.sentAtMs.get(echo) ?? -Infinity) < ANSWER_WITHIN_MS;
+    const isNew =
+      echo > this.lastAccepted.echo || (echo === this.lastAccepted.echo && sequence > this.lastAccepted.sequence);
+    if (envelope.node !== address || envelope.boot !== boot || !isRecent || !isNew) return statistics.drop("replayed");
+    this.lastAccepted = { echo, sequence };
+    const message = decodeDownlink(envelope.message);
+    if (message.type === "challenge") this.token = message.token;
+    this.onMessage(message);
+  }
+
+  private passUp(path: number[], envelope: Buffer): void {
+    const parent = path.length < MAX_RELAY_HOPS ? this.parent(path) : undefined;
+    if (!parent) return this.context.statistics.drop("no-uplink");
+    const payload = writePath(new Writer(), [...path, this.context.address]).bytes(envelope);
+    this.forwarder.sendToNeighbor(parent, PacketKind.controlUp, payload.finish());
+  }
+}

@@ -1,0 +1,59 @@
+import * as v from "valibot";
+import { MAX_MESSAGE_BYTES } from "../../protocol/messages.js";
+import { BytesSchema, decodeCbor, encodeCbor } from "../../protocol/support/cbor.js";
+import type { Message } from "../../protocol/views.js";
+import type { Context } from "../context.js";
+
+const MAX_MESSAGES = 1000;
+const MAX_BYTES = 16 * MAX_MESSAGE_BYTES;
+
+const StoredSchema = v.object({
+  id: v.string(),
+  from: v.string(),
+  port: v.number(),
+  hops: v.number(),
+  data: BytesSchema,
+});
+
+type Arrival = v.InferOutput<typeof StoredSchema>;
+
+/** Messages that came while no program listened. When it is full, the sender is told so. */
+export class Inbox {
+  private readonly waiting = new Map<string, { message: Arrival; sinceMs: number }>();
+  private bytes = 0;
+
+  constructor(private readonly context: Context) {
+    for (const { key, value, ageMs } of context.store.load("inbox")) {
+      this.keep(key, decodeCbor(value, StoredSchema), context.now() - ageMs);
+    }
+  }
+
+  get size(): number {
+    return this.waiting.size;
+  }
+
+  /** Returns false if no program takes the message and there is no room for it. */
+  accept(key: string, message: Arrival): boolean {
+    if (this.context.host.deliverMessage({ ...message, waitedMs: 0 })) return true;
+    if (this.size >= MAX_MESSAGES || this.bytes + message.data.length > MAX_BYTES) return false;
+    this.keep(key, message, this.context.now());
+    this.context.store.put("inbox", key, encodeCbor(message));
+    return true;
+  }
+
+  /** A program has begun to listen, or has caught up. */
+  offer(): void {
+    for (const [key, { message, sinceMs }] of this.waiting) {
+      const offered: Message = { ...message, waitedMs: Math.round(this.context.now() - sinceMs) };
+      if (!this.context.host.deliverMessage(offered)) continue;
+      this.waiting.delete(key);
+      this.bytes -= message.data.length;
+      this.context.store.remove("inbox", key);
+    }
+  }
+
+  private keep(key: string, message: Arrival, sinceMs: number): void {
+    this.waiting.set(key, { message, sinceMs });
+    this.bytes += message.data.length;
+  }
+}

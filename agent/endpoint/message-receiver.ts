@@ -1,0 +1,123 @@
+import type { DropReason } from "../../protocol/drop-reasons.js";
+import {
+  decodeFragment,
+  encodeReceipt,
+  type Fragment,
+  formatMessageId,
+  MAX_MESSAGE_BYTES,
+  Outcome,
+} from "../../protocol/messages.js";
+import { type Packet, PacketKind, Priority } from "../../protocol/packet.js";
+import type { Alarm } from "../../protocol/support/alarms.js";
+import { BoundedMap } from "../../protocol/support/bounded-map.js";
+import { NO_BYTES } from "../../protocol/support/bytes.js";
+import type { Context } from "../context.js";
+import type { Peer } from "../peers.js";
+import type { Inbox } from "./inbox.js";
+import type { SealedTransport } from "./sealed-transport.js";
+
+const MAX_REMEMBERED = 16_384;
+const MAX_PARTIALS = 512;
+const MAX_PARTIAL_BYTES = 16 * MAX_MESSAGE_BYTES;
+const PROGRESS_EVERY = 16;
+const PROGRESS_DELAY_MS = 40;
+const RECEIPT_LIFETIME_MS = 5000;
+
+interface Partial {
+  pieces: (Buffer | undefined)[];
+  missing: number;
+  bytes: number;
+  progress: Alarm;
+}
+
+/** Puts fragments together, delivers each message once, and confirms it. The stalest partial message goes first. */
+export class MessageReceiver {
+  private readonly partials = new Map<string, Partial>();
+  private partialBytes = 0;
+  private readonly delivered = new BoundedMap<string, true>(MAX_REMEMBERED);
+  private readonly deliveredDurably = new BoundedMap<string, true>(MAX_REMEMBERED, (key) =>
+    this.context.store.remove("delivered", key),
+  );
+
+  constructor(
+    private readonly context: Context,
+    private readonly transport: SealedTransport,
+    private readonly inbox: Inbox,
+  ) {
+    for (const { key } of context.store.load("delivered")) this.deliveredDurably.set(key, true);
+  }
+
+  handleFragment(packet: Packet, body: Buffer, from: Peer): DropReason | undefined {
+    const fragment = decodeFragment(body);
+    const { id, port, durable } = fragment;
+    const key = `${packet.source}.${id}`;
+    const remembered = durable ? this.deliveredDurably : this.delivered;
+    if (remembered.has(key)) {
+      this.confirm(packet, id, Outcome.delivered);
+      return "duplicate";
+    }
+    const data = fragment.count === 1 ? fragment.data : this.assemble(key, fragment, packet);
+    if (!data) return undefined;
+    if (
+      !this.inbox.accept(key, { id: formatMessageId(id), from: from.certificate.id, port, hops: packet.hops, data })
+    ) {
+      this.confirm(packet, id, Outcome.inboxFull);
+      return "inbox-full";
+    }
+    remembered.set(key, true);
+    if (durable) {
+      this.context.store.put("delivered", key, NO_BYTES);
+      this.context.store.flush();
+    }
+    this.confirm(packet, id, Outcome.delivered);
+    return undefined;
+  }
+
+  private assemble(key: string, { id, index, count, data }: Fragment, packet: Packet): Buffer | undefined {
+    const partial: Partial = this.partials.get(key) ?? {
+      pieces: new Array(count).fill(undefined),
+      missing: count,
+      bytes: 0,
+      progress: this.context.alarms.create(() =>
+        this.confirm(packet, id, Outcome.partial, partial.pieces.map(Boolean)),
+      ),
+    };
+    this.partials.delete(key);
+    this.partials.set(key, partial);
+    if (index < partial.pieces.length && !partial.pieces[index]) {
+      partial.pieces[index] = data;
+      partial.missing--;
+      partial.bytes += data.length;
+      this.partialBytes += data.length;
+    }
+    if (partial.missing === 0) {
+      this.discard(key, partial);
+      return Buffer.concat(partial.pieces as Buffer[]);
+    }
+    partial.progress.within(partial.missing % PROGRESS_EVERY === 0 ? 0 : PROGRESS_DELAY_MS);
+    for (const [stalestKey, stalest] of this.partials) {
+      if (this.partials.size <= MAX_PARTIALS && this.partialBytes <= MAX_PARTIAL_BYTES) break;
+      this.discard(stalestKey, stalest);
+      this.context.statistics.drop("store-full");
+    }
+    return undefined;
+  }
+
+  private discard(key: string, partial: Partial): void {
+    partial.progress.cancel();
+    this.partials.delete(key);
+    this.partialBytes -= partial.bytes;
+  }
+
+  private confirm(packet: Packet, id: number, outcome: number, received: boolean[] = []): void {
+    const carry = packet.carry && outcome !== Outcome.partial;
+    this.transport.send({
+      kind: PacketKind.receipt,
+      to: packet.source,
+      body: encodeReceipt({ id, outcome, hops: packet.hops, received }),
+      priority: Priority.urgent,
+      carry,
+      expiresAtMs: Math.max(this.context.now() + RECEIPT_LIFETIME_MS, carry ? packet.expiresAtMs : -Infinity),
+    });
+  }
+}

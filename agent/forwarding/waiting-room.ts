@@ -1,0 +1,71 @@
+import type { Subject } from "../../protocol/address.js";
+import type { Alarm, Alarms } from "../../protocol/support/alarms.js";
+import { clamp, minBy } from "../../protocol/support/numbers.js";
+
+const LEAST_RETRY_MS = 20;
+const MOST_RETRY_MS = 500;
+
+export interface Guests<T> {
+  sinceMs(item: T): number;
+  priority(item: T): number;
+  /** Tries the item again. It calls `add` if it must go on waiting. */
+  retry(item: T): void;
+  evicted(item: T): void;
+}
+
+/**
+ * Packets that cannot leave yet, by destination. They are tried again on news and on a timer that slows
+ * as they age. When it is full, the destination with most packets loses the oldest of its lowest priority.
+ */
+export class WaitingRoom<T> {
+  size = 0;
+  private readonly groups = new Map<Subject, { items: T[]; retryAtMs: number }>();
+  private readonly alarm: Alarm;
+
+  constructor(
+    private readonly alarms: Alarms,
+    private readonly capacity: number,
+    private readonly guests: Guests<T>,
+  ) {
+    this.alarm = alarms.create(() => this.retryDue());
+  }
+
+  add(subject: Subject, item: T): void {
+    const nowMs = this.alarms.now();
+    const delayMs = clamp((nowMs - this.guests.sinceMs(item)) / 4, LEAST_RETRY_MS, MOST_RETRY_MS);
+    const group = this.groups.get(subject) ?? { items: [], retryAtMs: Infinity };
+    group.items.push(item);
+    group.retryAtMs = Math.min(group.retryAtMs, nowMs + delayMs);
+    this.groups.set(subject, group);
+    this.alarm.within(delayMs);
+    if (++this.size > this.capacity) this.evict();
+  }
+
+  /** Tries one destination again, or all of them. */
+  wake(subject?: Subject): void {
+    if (this.size === 0) return;
+    for (const woken of subject === undefined ? [...this.groups.keys()] : [subject]) {
+      const items = this.groups.get(woken)?.items ?? [];
+      this.groups.delete(woken);
+      this.size -= items.length;
+      for (const item of items) this.guests.retry(item);
+    }
+  }
+
+  private retryDue(): void {
+    for (const [subject, group] of [...this.groups]) {
+      const delayMs = group.retryAtMs - this.alarms.now();
+      if (delayMs <= 0) this.wake(subject);
+      else this.alarm.within(delayMs);
+    }
+  }
+
+  private evict(): void {
+    const items = minBy(this.groups.values(), (group) => -group.items.length)?.items ?? [];
+    const victim = minBy(items, (item) => -this.guests.priority(item));
+    if (victim === undefined) return;
+    items.splice(items.indexOf(victim), 1);
+    this.size--;
+    this.guests.evicted(victim);
+  }
+}

@@ -1,0 +1,235 @@
+import type { DropReason } from "../../protocol/drop-reasons.js";
+import { type Ack, MAX_PIECES } from "../../protocol/frames/unicast.js";
+import { encodePacket } from "../../protocol/packet.js";
+import type { Alarm } from "../../protocol/support/alarms.js";
+import { NO_BYTES } from "../../protocol/support/bytes.js";
+import { clamp } from "../../protocol/support/numbers.js";
+import type { Context } from "../context.js";
+import { LinkMtu } from "./link-mtu.js";
+import { Pacing } from "./pacing.js";
+import { PacketQueue } from "./packet-queue.js";
+import type { LinkSession } from "./session.js";
+import type { Transit } from "./transit.js";
+
+const TIMEOUTS_TO_FAIL = 8;
+const STEADY_TIMEOUTS = 3;
+const MOST_PROBE_GAP_MS = 2000;
+/** A link is doubted when chance would explain its silence less often than this. */
+const CHANCE_OF_FALSE_DOUBT = 0.01;
+const REORDERING_FRAMES = 3;
+
+/** What a sender tells the forwarder about its packets. */
+export interface HopObserver {
+  passedOn(transit: Transit): void;
+  /** The link has gone silent. Returns true if the packet was taken to go another way. */
+  divert(transit: Transit, timeouts: number): boolean;
+  /** The link has failed or gone. */
+  returned(transit: Transit): void;
+  drop(transit: Transit, reason: DropReason): void;
+  /** A link has appeared or come back. */
+  linkReady(): void;
+}
+
+interface Attempt {
+  firstCounter: number;
+  frames: number;
+  sentAtMs: number;
+  earlierTries: number;
+}
+
+/** A packet that is on its way, or a probe. */
+interface Flight {
+  transit: Transit | undefined;
+  size: number;
+  attempts: Attempt[];
+  tries: number;
+}
+
+/** Gets packets across one link: it retries, and says when the neighbour has stopped answering. */
+export class HopSender {
+  readonly mtu = new LinkMtu();
+  readonly pacing: Pacing;
+  lastAckMs: number;
+  /** The recent share of tries that were not acknowledged. */
+  private loss = 0;
+  private timeouts = 0;
+  private timeoutsToDoubt = 2;
+  private flights: Flight[] = [];
+  private readonly queue = new PacketQueue();
+  private readonly alarm: Alarm;
+
+  constructor(
+    private readonly context: Context,
+    private readonly session: LinkSession,
+    private readonly observer: HopObserver,
+    private readonly onSilence: () => void,
+    firstRttMs: number,
+  ) {
+    this.pacing = new Pacing(firstRttMs);
+    this.lastAckMs = context.now();
+    this.alarm = context.alarms.create(() => this.handleTimeout());
+  }
+
+  get isDoubted(): boolean {
+    return this.timeouts >= this.timeoutsToDoubt;
+  }
+
+  get hasFailed(): boolean {
+    return this.timeouts >= TIMEOUTS_TO_FAIL;
+  }
+
+  send(transit: Transit): void {
+    const evicted = this.queue.push(transit);
+    if (evicted) this.observer.drop(evicted, "queue-full");
+    this.fillWindow();
+  }
+
+  /** Counts the link as failed until a probe is acknowledged. */
+  prove(): void {
+    this.timeouts = TIMEOUTS_TO_FAIL;
+    this.launch(undefined);
+  }
+
+  /** Stops sending, and gives back every packet. */
+  close(): void {
+    const held = [...this.flights.flatMap((flight) => flight.transit ?? []), ...this.queue.drain()];
+    this.flights = [];
+    this.timeouts = Math.max(this.timeouts, TIMEOUTS_TO_FAIL);
+    this.alarm.cancel();
+    for (const transit of held) this.observer.returned(transit);
+  }
+
+  handleAck(ack: Ack): void {
+    const nowMs = this.context.now();
+    const lastSent = this.session.nextCounter - 1;
+    const highest = lastSent - ((lastSent - ack.highest) & 0xffff);
+    const windowWasFull = this.queue.size > 0;
+    const wasDoubted = this.isDoubted;
+    let newest: Attempt | undefined;
+    this.flights = this.flights.filter((flight) => {
+      const arrived = flight.attempts.findLast((attempt) => isCovered(attempt, highest, ack.earlier));
+      if (!arrived) return true;
+      if (!newest || arrived.firstCounter > newest.firstCounter) newest = arrived;
+      this.land(flight, arrived);
+      return false;
+    });
+    this.timeouts = 0;
+    this.lastAckMs = nowMs;
+    if (newest) this.pacing.sample(nowMs - newest.sentAtMs, nowMs, windowWasFull);
+
+    for (const flight of this.flights) {
+      const last = flight.attempts.at(-1) as Attempt;
+      const overtakenBy = highest - (last.firstCounter + last.frames - 1);
+      const overdue = nowMs - last.sentAtMs > 1.25 * this.pacing.rttMs;
+      if (overtakenBy >= REORDERING_FRAMES || (overtakenBy >= 0 && overdue)) this.retry(flight);
+    }
+    this.alarm.cancel();
+    if (this.flights.length > 0) this.armTimeout();
+    this.fillWindow();
+    if (wasDoubted) this.observer.linkReady();
+  }
+
+  /** Offers the waiting packets to the forwarder again, in case it now has a better way. */
+  offerDiversion(): void {
+    if (!this.isDoubted) return;
+    const queued = this.queue.drain();
+    for (const flight of this.flights) {
+      if (flight.transit && this.observer.divert(flight.transit, this.timeouts)) flight.transit = undefined;
+    }
+    // One emptied flight stays as the probe that tells when the link is back.
+    this.flights = this.flights.filter((flight, index) => index === 0 || flight.transit);
+    for (const transit of queued) {
+      if (!this.observer.divert(transit, this.timeouts)) this.queue.push(transit);
+    }
+  }
+
+  private land(flight: Flight, arrived: Attempt): void {
+    if (!flight.transit) return;
+    for (let tries = Math.min(arrived.earlierTries, TIMEOUTS_TO_FAIL); tries > 0; tries--)
+      this.loss += (1 - this.loss) / 32;
+    this.loss -= this.loss / 32;
+    this.timeoutsToDoubt = clamp(Math.ceil(Math.log(CHANCE_OF_FALSE_DOUBT) / Math.log(this.loss)), 2, 4);
+    this.mtu.acknowledged(flight.size, arrived.earlierTries, this.context.now());
+    this.observer.passedOn(flight.transit);
+  }
+
+  private handleTimeout(): void {
+    if (++this.timeouts === TIMEOUTS_TO_FAIL) {
+      this.close();
+      this.launch(undefined);
+      return;
+    }
+    if (this.isDoubted) this.onSilence();
+    this.offerDiversion();
+    // Only the oldest goes again. Its acknowledgement shows which of the others were lost.
+    const [oldest] = this.flights;
+    if (oldest) this.retry(oldest);
+    this.armTimeout();
+  }
+
+  private armTimeout(): void {
+    const backoff = 1.5 ** clamp(this.timeouts - STEADY_TIMEOUTS, 0, 20);
+    this.alarm.after(Math.min(MOST_PROBE_GAP_MS, this.pacing.timeoutMs * backoff));
+  }
+
+  private fillWindow(): void {
+    while (this.flights.length < this.pacing.window) {
+      const transit = this.queue.shift();
+      if (!transit) return;
+      if (transit.packet.expiresAtMs <= this.context.now()) this.observer.drop(transit, "expired");
+      else this.launch(transit);
+    }
+  }
+
+  private launch(transit: Transit | undefined): void {
+    const flight: Flight = { transit, size: 0, attempts: [], tries: 0 };
+    this.flights.push(flight);
+    this.transmit(flight);
+    if (!this.alarm.isSet) this.armTimeout();
+  }
+
+  private retry(flight: Flight): void {
+    if (flight.transit && flight.transit.packet.expiresAtMs <= this.context.now()) this.abandon(flight, "expired");
+    if (flight.transit) this.context.statistics.counters.retransmissions++;
+    this.transmit(flight);
+  }
+
+  private abandon(flight: Flight, reason: DropReason): void {
+    const { transit } = flight;
+    flight.transit = undefined;
+    if (transit) this.observer.drop(transit, reason);
+  }
+
+  private transmit(flight: Flight): void {
+    const nowMs = this.context.now();
+    const packet = flight.transit ? encodePacket(flight.transit.leaving, nowMs) : NO_BYTES;
+    const count = this.mtu.piecesFor(packet.length, flight.tries, nowMs);
+    if (count > MAX_PIECES) {
+      this.abandon(flight, "too-large");
+      this.transmit(flight);
+      return;
+    }
+    flight.size = packet.length;
+    if (flight.attempts.length >= TIMEOUTS_TO_FAIL) flight.attempts.shift();
+    const firstCounter = this.session.nextCounter;
+    flight.attempts.push({ firstCounter, frames: count, sentAtMs: nowMs, earlierTries: flight.tries++ });
+
+    const waitedMs = nowMs - (flight.transit?.arrivedAtMs ?? nowMs);
+    if (count === 1) {
+      this.session.send(packet, waitedMs);
+      return;
+    }
+    const size = Math.ceil(packet.length / count);
+    for (let index = 0; index < count; index++) {
+      this.session.send(packet.subarray(index * size, (index + 1) * size), waitedMs, { index, count });
+    }
+  }
+}
+
+function isCovered(attempt: Attempt, highest: number, earlier: number): boolean {
+  for (let frame = 0; frame < attempt.frames; frame++) {
+    const behind = highest - attempt.firstCounter - frame;
+    if (behind < 0 || behind > 32 || (behind > 0 && !((earlier >>> (behind - 1)) & 1))) return false;
+  }
+  return true;
+}

@@ -1,0 +1,21 @@
+import type { Address } from "../../protocol/address.js";
+import type { Packet } from "../../protocol/packet.js";
+
+/** A packet during its stay at this node. */
+export interface Transit {
+  /** As it came. */
+  packet: Packet;
+  /** As it leaves on the hop that is being tried. */
+  leaving: Packet;
+  from: Address | undefined;
+  arrivedAtMs: number;
+  /** It has been here before, so what was chosen then led in a circle. */
+  looped: boolean;
+  metVoid: boolean;
+  /** Its key in the store, while it is carried. */
+  storeKey: string | undefined;
+}
+
+export function transitOf(packet: Packet, arrivedAtMs: number, from?: Address): Transit {
+  return { packet, leaving: packet, from, arrivedAtMs, looped: false, metVoid: false, storeKey: undefined };
+}

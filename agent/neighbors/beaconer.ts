@@ -1,0 +1,104 @@
+import { type Beacon, encodeBeacon, shortAddress } from "../../protocol/frames/beacon.js";
+import { FrameType } from "../../protocol/frames/header.js";
+import { advance, distanceM, speedMps, type Track, trackOf } from "../../protocol/geometry.js";
+import type { Alarm } from "../../protocol/support/alarms.js";
+import { clamp } from "../../protocol/support/numbers.js";
+import type { Context } from "../context.js";
+import type { OwnPosition } from "../own-position.js";
+import type { NeighborTable } from "./neighbor-table.js";
+import type { Radio } from "./radio.js";
+
+const JITTER = 0.2;
+const MOVING_MPS = 1;
+const STANDING_SLOWDOWN = 2;
+/** Past this many neighbours the interval grows, so that a crowd's beacons take a fixed share of the air. */
+const CROWD = 16;
+const MOST_INTERVAL_MS = 4000;
+const REPORTS_PER_BEACON = 12;
+/** Neighbours extrapolate our last beacon. If they are this share of the range off, they are told at once. */
+const DRIFT_SHARE = 0.1;
+const LEAST_GAP_MS = 100;
+
+export class Beaconer {
+  private readonly alarm: Alarm;
+  private sequence = 0;
+  private nextReported = 0;
+  private lastSentMs = -Infinity;
+  private lastIntervalMs: number;
+  private announced: Track | undefined;
+
+  constructor(
+    private readonly context: Context,
+    private readonly radio: Radio,
+    private readonly position: OwnPosition,
+    private readonly neighbors: NeighborTable,
+    private readonly uplinkHops: () => number,
+  ) {
+    this.lastIntervalMs = context.settings.beaconIntervalMs;
+    this.alarm = context.alarms.create(() => this.send());
+    this.alarm.after(context.random.fraction() * LEAST_GAP_MS);
+  }
+
+  /** This node's state, without reports on its neighbours. */
+  describe(): Beacon {
+    const motion = this.position.motion();
+    return {
+      role: this.context.identity.certificate.role,
+      sequence: this.sequence,
+      intervalMs: this.lastIntervalMs,
+      uplinkHops: this.uplinkHops(),
+      mtu: this.context.host.radioMtu(),
+      motion,
+      estimated: motion !== undefined && !this.position.hasFix,
+      heard: [],
+      allHeard: false,
+    };
+  }
+
+  sendSoon(): void {
+    const gapMs = LEAST_GAP_MS * (1 + this.context.random.fraction());
+    this.alarm.within(Math.max(0, this.lastSentMs + gapMs - this.context.now()));
+  }
+
+  positionChanged(): void {
+    const actual = this.position.motion();
+    const believed = this.announced && advance(this.announced, this.context.now() - this.announced.atMs);
+    if (actual && (!believed || distanceM(actual, believed) > DRIFT_SHARE * this.neighbors.range.usableM)) {
+      this.sendSoon();
+    }
+  }
+
+  private send(): void {
+    this.sequence = (this.sequence + 1) & 255;
+    this.lastIntervalMs = this.intervalMs();
+    const beacon = { ...this.describe(), ...this.reports() };
+    this.lastSentMs = this.context.now();
+    this.announced = beacon.motion && trackOf(beacon.motion, this.lastSentMs);
+    this.radio.multicast(FrameType.beacon, encodeBeacon(beacon));
+    this.context.statistics.counters.beaconsSent++;
+    this.alarm.after(this.lastIntervalMs * (1 + JITTER * (2 * this.context.random.fraction() - 1)));
+  }
+
+  private intervalMs(): number {
+    const motion = this.position.motion();
+    // A node that does not know where it is may well be moving.
+    const standing = motion !== undefined && speedMps(motion) < MOVING_MPS;
+    const slowdown = (standing ? STANDING_SLOWDOWN : 1) * Math.max(1, this.neighbors.size / CROWD);
+    return clamp(this.context.settings.beaconIntervalMs * slowdown, LEAST_GAP_MS, MOST_INTERVAL_MS);
+  }
+
+  /** In a crowd, the neighbours take turns. */
+  private reports(): Pick<Beacon, "heard" | "allHeard"> {
+    const all = [...this.neighbors.all()];
+    const start = this.nextReported < all.length ? this.nextReported : 0;
+    const chosen = [...all.slice(start), ...all.slice(0, start)].slice(0, REPORTS_PER_BEACON);
+    this.nextReported = (start + chosen.length) % Math.max(1, all.length);
+    return {
+      heard: chosen.map((neighbor) => ({
+        shortAddress: shortAddress(neighbor.address),
+        quality: neighbor.inboundQuality,
+      })),
+      allHeard: chosen.length === all.length,
+    };
+  }
+}

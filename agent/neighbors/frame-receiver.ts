@@ -1,0 +1,101 @@
+import type { Address } from "../../protocol/address.js";
+import type { DropReason } from "../../protocol/drop-reasons.js";
+import { decodeBeacon } from "../../protocol/frames/beacon.js";
+import { FrameType, HEADER_BYTES, WIRE_VERSION } from "../../protocol/frames/header.js";
+import { decodeMulticast, isSignedBy } from "../../protocol/frames/multicast.js";
+import { BoundedMap } from "../../protocol/support/bounded-map.js";
+import { MalformedError } from "../../protocol/support/errors.js";
+import { TokenBucket } from "../../protocol/support/token-bucket.js";
+import type { Context, Endpoint } from "../context.js";
+import type { Handshakes } from "./handshakes.js";
+import type { Neighbor } from "./neighbor.js";
+import type { NeighborTable } from "./neighbor-table.js";
+
+const MAX_OFFENDERS = 256;
+
+export interface FrameConsumer {
+  packet(bytes: Buffer, from: Neighbor, waitedMs: number): void;
+  flood(body: Buffer, from: Neighbor): void;
+}
+
+/** Authenticates each frame from the radio. Nothing that fails here changes a table. */
+export class FrameReceiver {
+  /** A signature costs far more to check than to fake, so a source of bad ones is heard less. */
+  private readonly offenders = new BoundedMap<Endpoint, TokenBucket>(MAX_OFFENDERS);
+
+  constructor(
+    private readonly context: Context,
+    private readonly neighbors: NeighborTable,
+    private readonly handshakes: Handshakes,
+    private readonly consumer: FrameConsumer,
+  ) {}
+
+  handle(frame: Buffer, from: Endpoint): void {
+    const { statistics } = this.context;
+    statistics.counters.framesReceived++;
+    statistics.counters.bytesReceived += frame.length;
+    try {
+      const refusal = this.dispatch(frame, from);
+      if (refusal) statistics.drop(refusal);
+    } catch (error) {
+      if (!(error instanceof MalformedError)) throw error;
+      statistics.drop("malformed");
+    }
+  }
+
+  private dispatch(frame: Buffer, from: Endpoint): DropReason | undefined {
+    if (frame.length < HEADER_BYTES) return "malformed";
+    if (frame[0] !== WIRE_VERSION) return "unknown-version";
+    const type = frame[1];
+    const sender = frame.readUIntBE(2, 6);
+    if (type === FrameType.unicast) return this.handleUnicast(frame, sender, from);
+
+    const nowMs = this.context.now();
+    if (this.offenders.get(from)?.has(nowMs) === false) return "rate-limited";
+    let refusal: DropReason | undefined = "unknown-kind";
+    if (type === FrameType.hello) refusal = this.handshakes.handleHello(frame, sender, from);
+    else if (type === FrameType.beacon || type === FrameType.flood) refusal = this.handleMulticast(frame, sender, from);
+    if (refusal === "forged") this.offenders.obtain(from, () => new TokenBucket(20, 40)).take(nowMs);
+    return refusal;
+  }
+
+  private handleUnicast(frame: Buffer, sender: Address, from: Endpoint): DropReason | undefined {
+    const neighbor = this.neighbors.acquaintance(sender);
+    const body = neighbor ? neighbor.session.open(frame) : "stranger";
+    if (body === "stranger" || body === "forged") this.handshakes.open(sender, from);
+    if (typeof body === "string" || !neighbor) return body as DropReason;
+    if (from !== neighbor.endpoint) [neighbor.endpoint, neighbor.otherEndpoint] = [from, neighbor.endpoint];
+    this.neighbors.heardFrom(neighbor);
+    if (body.ack) neighbor.sender.handleAck(body.ack);
+    if (body.packet.length > 0) this.consumer.packet(body.packet, neighbor, body.waitedMs);
+    return undefined;
+  }
+
+  private handleMulticast(frame: Buffer, sender: Address, from: Endpoint): DropReason | undefined {
+    const { fleet } = this.context.identity;
+    const { fleetTag, boot, counter, body } = decodeMulticast(frame);
+    if (fleetTag !== fleet.tag) return "foreign-fleet";
+    // Two of our interfaces on one channel hear each other.
+    if (sender === this.context.address && boot === this.context.boot) return undefined;
+    const neighbor = this.neighbors.acquaintance(sender);
+    if (neighbor?.boot !== boot) {
+      this.handshakes.open(sender, from);
+      return "stranger";
+    }
+    const onOtherInterface = counter === neighbor.multicastCounter && neighbor.lastMulticastFrom !== from;
+    if (counter <= neighbor.multicastCounter && !onOtherInterface) return "replayed";
+    if (!isSignedBy(fleet.crypto, frame, neighbor.peer.certificate.publicKey)) return "forged";
+    if (from !== neighbor.endpoint) neighbor.otherEndpoint = from;
+    if (onOtherInterface) return undefined;
+
+    neighbor.multicastCounter = counter;
+    neighbor.lastMulticastFrom = from;
+    if (frame[1] === FrameType.beacon) {
+      this.neighbors.handleBeacon(neighbor, decodeBeacon(body));
+    } else {
+      this.neighbors.heardFrom(neighbor);
+      this.consumer.flood(body, neighbor);
+    }
+    return undefined;
+  }
+}

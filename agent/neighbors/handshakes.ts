@@ -1,0 +1,150 @@
+// Three frames make a link: a challenge, an answer with a challenge of its own, and the answer to that.
+import type { Address } from "../../protocol/address.js";
+import type { DropReason } from "../../protocol/drop-reasons.js";
+import { CHALLENGE_BYTES, decodeHello, encodeHello, isProven } from "../../protocol/frames/hello.js";
+import { BoundedMap } from "../../protocol/support/bounded-map.js";
+import { TokenBucket } from "../../protocol/support/token-bucket.js";
+import type { Context, Endpoint } from "../context.js";
+import type { Challenges } from "../link/session.js";
+import type { Peer, Peers } from "../peers.js";
+import type { Beaconer } from "./beaconer.js";
+import type { Introduction } from "./neighbor.js";
+import type { NeighborTable } from "./neighbor-table.js";
+import type { Radio } from "./radio.js";
+
+const MAX_PENDING = 512;
+const PENDING_MS = 10_000;
+const RETRY_MS = 100;
+const QUICK_TRIES = 6;
+const SLOW_RETRY_MS = 2000;
+const TRIES_TO_REPORT = 3;
+const MOST_FIRST_RTT_MS = 50;
+
+interface Pending {
+  /** It stays the same until it is answered, so that a forged hello cannot spoil a true one. */
+  challenge: Buffer;
+  tries: number;
+  sentAtMs: number;
+  heardAtMs: number;
+}
+
+export class Handshakes {
+  private readonly pending = new BoundedMap<Address, Pending>(MAX_PENDING);
+  private readonly budget = new TokenBucket(300, 900);
+
+  constructor(
+    private readonly context: Context,
+    private readonly radio: Radio,
+    private readonly peers: Peers,
+    private readonly neighbors: NeighborTable,
+    private readonly beaconer: Beaconer,
+    private readonly onIntroduced: (introduction: Introduction) => void,
+  ) {}
+
+  /** Challenges a node whose frames cannot be trusted yet. */
+  open(address: Address, endpoint: Endpoint): void {
+    const nowMs = this.context.now();
+    const pending = this.pendingFor(address);
+    const gapMs = pending.tries < QUICK_TRIES ? RETRY_MS : SLOW_RETRY_MS;
+    if (nowMs - pending.sentAtMs < gapMs || !this.budget.take(nowMs)) return;
+    pending.tries++;
+    pending.sentAtMs = nowMs;
+    const { identity } = this.context;
+    const hello = {
+      receiver: address,
+      challenge: pending.challenge,
+      wantsAnswer: true,
+      certificate: identity.certificate.bytes,
+      answer: undefined,
+    };
+    this.radio.unicast(encodeHello(identity, hello, undefined), endpoint);
+  }
+
+  /** Nodes that are heard, and do not answer. */
+  unanswered(): Address[] {
+    const recently = this.context.now() - 2 * SLOW_RETRY_MS;
+    return [...this.pending]
+      .filter(([, pending]) => pending.tries >= TRIES_TO_REPORT && pending.heardAtMs > recently)
+      .map(([address]) => address)
+      .filter((address) => address !== this.context.address && !this.neighbors.get(address));
+  }
+
+  handleHello(frame: Buffer, sender: Address, endpoint: Endpoint): DropReason | undefined {
+    const { identity, address } = this.context;
+    const hello = decodeHello(frame);
+    if (hello.fleetTag !== identity.fleet.tag) return "foreign-fleet";
+    if (hello.receiver !== address) return "stranger";
+    if (!this.budget.take(this.context.now())) return "rate-limited";
+    const peer = hello.certificate ? this.peers.learn(hello.certificate) : this.peers.get(sender);
+    if (peer?.certificate.address !== sender) return "forged";
+    const { answer } = hello;
+    if (answer && !isProven(identity.fleet.crypto, frame, this.peers.secretWith(peer))) return "forged";
+
+    const standing = this.neighbors.acquaintance(sender)?.session.challenges;
+    if (standing?.theirs.equals(hello.challenge)) {
+      // They missed our answer, or this is a copy. Either way the session stays as it is.
+      if (hello.wantsAnswer) this.answer(peer, standing, endpoint, { certificate: !answer, wantsAnswer: false });
+      return undefined;
+    }
+
+    const pending = this.pendingFor(sender);
+    const challenges = { ours: pending.challenge, theirs: Buffer.from(hello.challenge) };
+    if (!answer?.challenge.equals(pending.challenge)) {
+      if (!hello.wantsAnswer) return "replayed";
+      pending.sentAtMs = this.context.now();
+      this.answer(peer, challenges, endpoint, { certificate: true, wantsAnswer: true });
+      return undefined;
+    }
+
+    if (sender === address) {
+      // Our own hello, sent back to us, carries our own boot number.
+      if (answer.boot !== this.context.boot) this.context.host.twinHeard();
+      this.pending.delete(sender);
+      return undefined;
+    }
+    this.pending.delete(sender);
+    if (hello.wantsAnswer) this.answer(peer, challenges, endpoint, { certificate: false, wantsAnswer: false });
+    this.onIntroduced({
+      ...answer,
+      peer,
+      secret: this.peers.secretWith(peer),
+      challenges,
+      endpoint,
+      rttMs: Math.min(MOST_FIRST_RTT_MS, this.context.now() - pending.sentAtMs),
+    });
+    return undefined;
+  }
+
+  private answer(
+    peer: Peer,
+    challenges: Challenges,
+    endpoint: Endpoint,
+    options: { certificate: boolean; wantsAnswer: boolean },
+  ): void {
+    const { identity } = this.context;
+    const hello = {
+      receiver: peer.certificate.address,
+      challenge: challenges.ours,
+      wantsAnswer: options.wantsAnswer,
+      certificate: options.certificate ? identity.certificate.bytes : undefined,
+      answer: { challenge: challenges.theirs, ...this.radio.freshness, beacon: this.beaconer.describe() },
+    };
+    this.radio.unicast(encodeHello(identity, hello, this.peers.secretWith(peer)), endpoint);
+  }
+
+  private pendingFor(address: Address): Pending {
+    const nowMs = this.context.now();
+    let pending = this.pending.get(address);
+    if (!pending || nowMs - pending.heardAtMs > PENDING_MS) {
+      pending = {
+        challenge: this.context.random.bytes(CHALLENGE_BYTES),
+        tries: 0,
+        sentAtMs: -Infinity,
+        heardAtMs: nowMs,
+      };
+    }
+    pending.heardAtMs = nowMs;
+    this.pending.set(address, pending);
+    return pending;
+  }
+}

@@ -1,0 +1,96 @@
+// The agent's tables, in the shapes that programs see.
+import { type Address, formatIpv4, formatIpv6 } from "../protocol/address.js";
+import type { Certificate } from "../protocol/certificate.js";
+import { length, speedMps } from "../protocol/geometry.js";
+import { round } from "../protocol/support/numbers.js";
+import type { AvoidedLink, FlowView, HostView, NeighborView } from "../protocol/views.js";
+import type { Context } from "./context.js";
+import type { FlowTable } from "./forwarding/flow-table.js";
+import type { Handshakes } from "./neighbors/handshakes.js";
+import type { NeighborTable } from "./neighbors/neighbor-table.js";
+import type { Peers } from "./peers.js";
+
+const WHY_AVOIDED: Record<AvoidedLink["reason"], string> = {
+  "one-way": "the link is one-way: we hear its beacons, and it does not hear ours",
+  "unicast-lost": "unicast is lost: its beacons arrive, and it acknowledges nothing that we send",
+  "no-handshake": "its beacons arrive, and it never answers: the link is one-way, or unicast is lost",
+};
+
+export function hostView(fleetId: string, { id, address, ipv4 }: Certificate): HostView {
+  return { id, address: formatIpv6(fleetId, address), ipv4: ipv4 ? formatIpv4(ipv4.address) : null };
+}
+
+export class Views {
+  constructor(
+    private readonly context: Context,
+    private readonly table: NeighborTable,
+    private readonly handshakes: Handshakes,
+    private readonly peers: Peers,
+    private readonly flowTable: FlowTable,
+  ) {}
+
+  neighbors(): NeighborView[] {
+    const nowMs = this.context.now();
+    const views = this.table.links().map((link): NeighborView => {
+      const { neighbor } = link;
+      const motion = neighbor.motion();
+      return {
+        id: neighbor.peer.certificate.id,
+        address: this.ipv6(neighbor.address),
+        role: neighbor.peer.certificate.role,
+        state: this.table.stateOf(link),
+        position: motion ? { lat: round(motion.lat, 7), lon: round(motion.lon, 7) } : null,
+        distanceM: link.offset ? round(length(link.offset), 1) : null,
+        speedMps: motion ? round(speedMps(motion), 1) : null,
+        quality: { inbound: round(neighbor.inboundQuality, 2), outbound: round(neighbor.outboundQuality, 2) },
+        lifetimeS: Number.isFinite(link.lifetimeMs) ? round(link.lifetimeMs / 1000, 1) : null,
+        rttMs: round(neighbor.sender.pacing.rttMs, 1),
+        mtu: neighbor.sender.mtu.current(nowMs),
+        lastHeardMs: Math.round(nowMs - neighbor.lastHeardMs),
+      };
+    });
+    return views.sort(byId);
+  }
+
+  avoided(): AvoidedLink[] {
+    const describe = (address: Address, reason: AvoidedLink["reason"]): AvoidedLink => {
+      return { id: this.peers.idOf(address) ?? null, address: this.ipv6(address), reason, detail: WHY_AVOIDED[reason] };
+    };
+    // A neighbour that has simply gone is not a fault: its beacons have stopped too.
+    const broken = [...this.table.all()].filter((neighbor) => !neighbor.isUsable && !neighbor.isBeaconOverdue);
+    return [
+      ...broken.map((neighbor) => describe(neighbor.address, neighbor.isOneWay ? "one-way" : "unicast-lost")),
+      ...this.handshakes.unanswered().map((address) => describe(address, "no-handshake")),
+    ];
+  }
+
+  flows(): FlowView[] {
+    return this.flowTable.entries().map((entry) => ({
+      destination: this.peers.nameOf(entry.destination),
+      source: entry.source === undefined ? null : this.peers.nameOf(entry.source),
+      relays: entry.relays.map((relay) => this.peers.nameOf(relay)),
+      priority: entry.priority,
+      origin: entry.origin,
+      packets: entry.packets,
+      bytes: entry.bytes,
+      idleTimeoutS: entry.idleMs / 1000,
+      expiresInS: round((this.flowTable.expiresAtMs(entry) - this.context.now()) / 1000, 1),
+    }));
+  }
+
+  hosts(): HostView[] {
+    const fleetId = this.context.identity.fleet.id;
+    return this.peers
+      .all()
+      .map(({ certificate }) => hostView(fleetId, certificate))
+      .sort(byId);
+  }
+
+  private ipv6(address: Address): string {
+    return formatIpv6(this.context.identity.fleet.id, address);
+  }
+}
+
+function byId(a: { id: string }, b: { id: string }): number {
+  return a.id.localeCompare(b.id, "en", { numeric: true });
+}

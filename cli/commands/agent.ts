@@ -1,0 +1,8 @@
+import { loadAgentConfig } from "../../config/load.js";
+import { startAgent } from "../../daemon/agent-daemon.js";
+import { type ConfigOptions, sourceOf } from "../options.js";
+import { runDaemon } from "../run-daemon.js";
+
+export function run(options: ConfigOptions): Promise<void> {
+  return runDaemon(loadAgentConfig(sourceOf(options)), startAgent);
+}

@@ -1,0 +1,8 @@
+import { loadControllerConfig } from "../../config/load.js";
+import { startController } from "../../daemon/controller-daemon.js";
+import { type ConfigOptions, sourceOf } from "../options.js";
+import { runDaemon } from "../run-daemon.js";
+
+export function run(options: ConfigOptions): Promise<void> {
+  return runDaemon(loadControllerConfig(sourceOf(options)), startController);
+}

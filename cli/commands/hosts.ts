@@ -1,0 +1,27 @@
+import { hostView } from "../../agent/views.js";
+import { loadRoster } from "../../daemon/fleet/roster.js";
+import { UserError } from "../../protocol/support/errors.js";
+import type { HostView } from "../../protocol/views.js";
+import type { ConfigOptions } from "../options.js";
+import { print, printJson } from "../output.js";
+import { withAgent } from "../session.js";
+
+type Options = Partial<ConfigOptions> & { fleet?: string };
+
+export async function run(options: Options): Promise<void> {
+  const hosts = await listHosts(options);
+  if (options.json) return printJson(hosts);
+  for (const { id, address, ipv4 } of hosts) {
+    print(`${address}\t${id}`);
+    if (ipv4) print(`${ipv4}\t${id}`);
+  }
+}
+
+async function listHosts({ fleet, config, ...options }: Options): Promise<HostView[]> {
+  if (fleet) {
+    const { fleetId, nodes } = loadRoster(fleet);
+    return nodes.map((certificate) => hostView(fleetId, certificate));
+  }
+  if (config) return withAgent({ ...options, config }, (client) => client.hosts());
+  throw new UserError("Give --config FILE to ask a running agent, or --fleet DIR to list every enrolled node.");
+}

@@ -1,0 +1,29 @@
+import type { NeighborView } from "../../protocol/views.js";
+import type { ConfigOptions } from "../options.js";
+import { print, printJson, printTable } from "../output.js";
+import { withAgent } from "../session.js";
+
+export async function run(options: ConfigOptions): Promise<void> {
+  const neighbors = await withAgent(options, (client) => client.neighbors());
+  if (options.json) printJson(neighbors);
+  else printNeighbors(neighbors);
+}
+
+export function printNeighbors(neighbors: NeighborView[]): void {
+  if (neighbors.length === 0) return print("No neighbours.");
+  const unit = (value: number | null, name: string): string | null =>
+    value === null ? null : `${Math.round(value)} ${name}`;
+  printTable(
+    ["NEIGHBOUR", "ROLE", "LINK", "DISTANCE", "SPEED", "HEARD IN/OUT", "LASTS", "RTT"],
+    neighbors.map(({ id, role, state, distanceM, speedMps, quality, lifetimeS, rttMs }) => [
+      id,
+      role,
+      state,
+      unit(distanceM, "m"),
+      unit(speedMps, "m/s"),
+      `${Math.round(100 * quality.inbound)}% / ${Math.round(100 * quality.outbound)}%`,
+      unit(lifetimeS, "s"),
+      `${rttMs} ms`,
+    ]),
+  );
+}

@@ -1,0 +1,46 @@
+import { buffer } from "node:stream/consumers";
+import { readBytes } from "../../config/text-file.js";
+import { UserError } from "../../protocol/support/errors.js";
+import type { MessagePriority } from "../../protocol/views.js";
+import { explainFailure } from "../failures.js";
+import type { ConfigOptions } from "../options.js";
+import { plural, print, printJson } from "../output.js";
+import { withAgent } from "../session.js";
+
+interface Options extends ConfigOptions {
+  file?: string;
+  port: number;
+  lifetime: number;
+  priority: MessagePriority;
+  wait: boolean;
+}
+
+export async function run(to: string, words: string[], options: Options): Promise<void> {
+  const data = await contentOf(words, options.file);
+  await withAgent(options, async (client) => {
+    const { port, priority } = options;
+    const { id, stored, receipt } = await client.submit(to, data, {
+      port,
+      priority,
+      lifetimeMs: 1000 * options.lifetime,
+    });
+    if (!options.wait) {
+      return options.json
+        ? printJson({ id, stored })
+        : print(`Message ${id} is ${stored ? "stored" : "queued in memory"} for ${to}.`);
+    }
+    const outcome = await receipt;
+    if (options.json) printJson(outcome);
+    if (!outcome.delivered) throw new UserError(`Not delivered to ${to}: ${explainFailure(outcome.reason)}.`);
+    if (!options.json)
+      print(`Delivered to ${to} over ${plural(outcome.hops, "hop")}; the receipt took ${outcome.elapsedMs} ms.`);
+  });
+}
+
+async function contentOf(words: string[], file: string | undefined): Promise<Buffer> {
+  if (words.length > 0 && file) throw new UserError("Give the message as text or with --file, not both.");
+  if (words.length > 0) return Buffer.from(words.join(" "));
+  if (file && file !== "-") return readBytes(file, "the message file");
+  if (!file && process.stdin.isTTY) throw new UserError("Give the message as text, with --file, or on standard input.");
+  return buffer(process.stdin);
+}

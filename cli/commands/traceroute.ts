@@ -1,0 +1,36 @@
+import type { HopMethod } from "../../protocol/packet.js";
+import { UserError } from "../../protocol/support/errors.js";
+import { explainFailure } from "../failures.js";
+import type { ConfigOptions } from "../options.js";
+import { plural, print, printJson, printTable } from "../output.js";
+import { withAgent } from "../session.js";
+
+const MEANINGS: Record<string, string> = {
+  direct: "the destination is a neighbour",
+  greedy: "by position (GPSR_DA)",
+  flow: "a flow entry from the controller",
+  "source-route": "the route in the packet",
+  perimeter: "round the edge of a void",
+  "mesh-path": "a path found through the mesh",
+} satisfies Record<HopMethod, string>;
+
+export async function run(to: string, options: ConfigOptions & { timeout: number }): Promise<void> {
+  const result = await withAgent(options, (client) => client.traceroute(to, { timeoutMs: 1000 * options.timeout }));
+  if (options.json) printJson(result);
+  else if (result.path.length > 0) {
+    const rows = result.path.map((hop, index) => [
+      index + 1,
+      hop.from,
+      hop.to,
+      hop.method,
+      MEANINGS[hop.method] ?? null,
+    ]);
+    printTable(["HOP", "FROM", "TO", "CHOSEN BY", ""], rows);
+  }
+  if (!result.reached) {
+    throw new UserError(
+      `${to} was not reached${result.droppedAt ? `, and the probe ended at ${result.droppedAt}` : ""}: ${explainFailure(result.reason)}.`,
+    );
+  }
+  if (!options.json) print(`Reached ${to} in ${plural(result.hops, "hop")}; round trip ${result.rttMs} ms.`);
+}

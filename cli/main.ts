@@ -1,0 +1,21 @@
+#!/usr/bin/env node
+import { codeOf } from "../protocol/support/errors.js";
+import { buildProgram } from "./program.js";
+
+// A reader such as `head` may close the pipe early, which is no fault.
+process.stdout.on("error", (error) => {
+  if (codeOf(error) !== "EPIPE") throw error;
+  process.exit();
+});
+// Nor should a daemon die because its log's reader has.
+process.stderr.on("error", () => {});
+
+try {
+  await buildProgram().parseAsync();
+} catch (error) {
+  const isExpected =
+    error instanceof Error && (["UserError", "RoadhopError"].includes(error.name) || "syscall" in error);
+  if (!isExpected) throw error;
+  process.stderr.write(`roadhop: ${error.message}\n`);
+  process.exitCode = 1;
+}

@@ -1,0 +1,104 @@
+// The command line's grammar. Each command's code is loaded only when it runs.
+import { readFileSync } from "node:fs";
+import { Argument, Command, Option } from "commander";
+import { CLASSES } from "../protocol/certificate.js";
+import { MESSAGE_PRIORITIES } from "../protocol/local-api.js";
+import { DEFAULT_LIFETIME_MS } from "../protocol/messages.js";
+import { MAX_LIFETIME_MS } from "../protocol/packet.js";
+import { numberFrom, repeated } from "./options.js";
+import { PLANNERS } from "./planners/index.js";
+
+const NODE = "a node's id or address";
+
+export function buildProgram(): Command {
+  const { version } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8"));
+  const program = new Command("roadhop")
+    .description("Position-based mesh networking for vehicles and roadside units.")
+    .version(version);
+  const command = (name: string, description: string): Command =>
+    program
+      .command(name)
+      .description(description)
+      .action(async (...parts) => (await import(`./commands/${name}.js`)).run(...parts));
+  const configured = (name: string, description: string, required = true): Command =>
+    command(name, description)
+      .addOption(new Option("--config <file>", "the settings file").env("ROADHOP_CONFIG").makeOptionMandatory(required))
+      .option("--set <key=value>", "override a setting; may be repeated", repeated);
+  const json = (): Option => new Option("--json", "print JSON for scripts");
+  const timeout = (): Option =>
+    new Option("--timeout <seconds>", "how long to wait for an answer").argParser(numberFrom(0.01, 60)).default(3);
+  const url = (): Option =>
+    new Option("--url <url>", 'where agents reach the broker, such as mqtts://192.0.2.1:8883, or "none"');
+
+  program.commandsGroup("Try it:");
+  command("demo", "run a convoy on this machine, with no root, GPS or radio")
+    .option("--duration <seconds>", "how long to drive", numberFrom(1, 86_400), 45)
+    .addOption(json());
+
+  program.commandsGroup("Set up and run:");
+  command("init", "make a fleet: its authority and its controller")
+    .argument("<dir>")
+    .addOption(url())
+    .addOption(json());
+  command("enroll", "make a node's keys and settings")
+    .argument("<id>", 'letters, digits, "-" and "_"')
+    .requiredOption("--fleet <dir>", 'the folder from "roadhop init"')
+    .requiredOption("--out <dir>", "the folder to copy to the device")
+    .addOption(new Option("--role <role>").choices(["vehicle", "rsu"]).default("vehicle"))
+    .addOption(new Option("--class <class>").choices(CLASSES).default("normal"))
+    .option("--ipv4 <address/prefix>", "also give it an IPv4 address, such as 10.77.0.5/24")
+    .addOption(url())
+    .option("--replace", "give new keys to an id that is already enrolled")
+    .addOption(json());
+  configured("agent", "run a vehicle's or RSU's agent");
+  configured("controller", "run the controller");
+
+  program.commandsGroup("Look:");
+  configured("status", "show the state of an agent or a controller").addOption(json());
+  configured("neighbors", "list the nodes in radio range").addOption(json());
+  configured("flows", "list the flow table").addOption(json());
+  configured("hosts", "print names and addresses in hosts-file form", false)
+    .option("--fleet <dir>", "list every enrolled node, in place of asking an agent")
+    .addOption(json());
+  configured("rei", "list the routing edge information that the controller holds")
+    .option("--limit <count>", "how many of the latest records", numberFrom(1, 100_000, true), 100)
+    .addOption(json());
+
+  program.commandsGroup("Talk:");
+  configured("send", "send a message and wait for its receipt")
+    .argument("<to>", NODE)
+    .argument("[text...]", "the message; standard input if there is none")
+    .option("--file <file>", "send this file's bytes")
+    .option("--port <port>", "which listener gets it", numberFrom(0, 65_535, true), 0)
+    .option(
+      "--lifetime <seconds>",
+      "how long to try; above 10 it is stored and carried",
+      numberFrom(0.01, MAX_LIFETIME_MS / 1000),
+      DEFAULT_LIFETIME_MS / 1000,
+    )
+    .addOption(new Option("--priority <priority>").choices(MESSAGE_PRIORITIES).default("normal"))
+    .option("--no-wait", "return once the agent has the message")
+    .addOption(json());
+  configured("listen", "print messages as they come")
+    .option("--port <port>", "only this port", numberFrom(0, 65_535, true))
+    .option("--count <count>", "stop after this many", numberFrom(1, 2 ** 32, true))
+    .addOption(new Option("--raw", "write only the messages' bytes").conflicts("json"))
+    .addOption(json());
+  configured("ping", "measure the round trip to a node")
+    .argument("<to>", NODE)
+    .option("-c, --count <count>", "how many probes", numberFrom(1, 1_000_000, true), 4)
+    .option("-i, --interval <seconds>", "time between probes", numberFrom(0.005, 3600), 1)
+    .addOption(timeout())
+    .addOption(json());
+  configured("traceroute", "show each hop to a node, and how it was chosen")
+    .argument("<to>", NODE)
+    .addOption(timeout())
+    .addOption(json());
+
+  program.commandsGroup("Plan offline:");
+  command("plan", "solve planning problems from a JSON file")
+    .addArgument(new Argument("<kind>").choices(Object.keys(PLANNERS)))
+    .argument("<file>", 'one problem, or one a line; "-" is standard input')
+    .addOption(json().hideHelp());
+  return program;
+}

@@ -1,0 +1,17 @@
+import type { AgentConfig } from "../config/schema.js";
+import { createLog } from "../daemon/log.js";
+import type { Service } from "../daemon/service.js";
+import type { Log } from "../hal/problems.js";
+import { stopSignal, whenAborted } from "./session.js";
+
+export async function runDaemon<Config extends Pick<AgentConfig, "log.level" | "log.format">>(
+  config: Config,
+  start: (config: Config, log: Log) => Promise<Service>,
+): Promise<void> {
+  const stop = stopSignal();
+  const log = createLog(config["log.level"], config["log.format"]);
+  const service = await start(config, log);
+  await whenAborted(stop);
+  await service.stop();
+  log.info("Stopped.");
+}

@@ -1,0 +1,161 @@
+import { dirname, resolve } from "node:path";
+import { parse, TomlError } from "smol-toml";
+import * as v from "valibot";
+import { UserError } from "../protocol/support/errors.js";
+import { suggest } from "../protocol/support/suggest.js";
+import { AGENT_SETTINGS, type AgentConfig, CONTROLLER_SETTINGS, type ControllerConfig } from "./schema.js";
+import type { SettingTable, Values } from "./setting.js";
+import { readText } from "./text-file.js";
+
+const ENV_PREFIX = "ROADHOP_";
+const PATH_KEYS = ["identity.dir", "state.dir", "broker.dir", "controller.ca_file"];
+const ALL_KEYS = [...Object.keys(AGENT_SETTINGS), ...Object.keys(CONTROLLER_SETTINGS)];
+
+export interface ConfigSource {
+  file: string;
+  /** Each is `key=value`. */
+  overrides?: string[] | undefined;
+  env?: Record<string, string | undefined>;
+}
+
+export type Config = { daemon: "agent"; values: AgentConfig } | { daemon: "controller"; values: ControllerConfig };
+
+interface Given {
+  key: string;
+  /** What the value might be, likeliest first: text from a shell has no types. */
+  readings: unknown[];
+  shown: string;
+  where: string;
+  /** What a relative path is relative to. */
+  folder: string;
+}
+
+/** Defaults, then the file, then the environment, then `--set`. */
+export function loadConfig({ file, overrides = [], env = process.env }: ConfigSource): Config {
+  const folder = dirname(resolve(file));
+  const inFile = fromFile(file, folder);
+  const daemon = inFile.some(({ key, readings }) => key === "daemon" && readings[0] === "controller")
+    ? "controller"
+    : "agent";
+  const table: SettingTable = daemon === "controller" ? CONTROLLER_SETTINGS : AGENT_SETTINGS;
+  const values = applyAll(table, [...inFile, ...fromEnvironment(env, table), ...overrides.map(fromOverride)], folder);
+  values["state.dir"] ??= env.STATE_DIRECTORY?.split(":")[0] || folder;
+  return { daemon, values } as Config;
+}
+
+/** The defaults with `key=value` overrides, for cores that run with no file. */
+export function configFrom<Table extends SettingTable>(table: Table, overrides: string[] = []): Values<Table> {
+  return applyAll(table, overrides.map(fromOverride), process.cwd()) as Values<Table>;
+}
+
+function applyAll(table: SettingTable, givens: Given[], folder: string): Record<string, unknown> {
+  const values: Record<string, unknown> = {};
+  const assign = (key: string, value: unknown, base: string): void => {
+    values[key] = PATH_KEYS.includes(key) && typeof value === "string" ? resolve(base, value) : value;
+  };
+  for (const [key, { schema, fallback }] of Object.entries(table)) assign(key, v.parse(schema, fallback), folder);
+
+  const faults: string[] = [];
+  for (const given of givens) {
+    const known = Object.hasOwn(table, given.key) ? table[given.key] : undefined;
+    const accepted =
+      known && given.readings.map((value) => v.safeParse(known.schema, value)).find((result) => result.success);
+    if (accepted) assign(given.key, accepted.output, given.folder);
+    else if (known) faults.push(`${given.where}: ${given.key} is ${given.shown}, and must be ${known.expects}.`);
+    else faults.push(`${given.where}: ${unknownKey(given.key, Object.keys(table))}`);
+  }
+  if (faults.length > 0) throw new UserError(faults.join("\n"));
+  return values;
+}
+
+export function loadAgentConfig(source: ConfigSource): AgentConfig {
+  const config = loadConfig(source);
+  if (config.daemon === "agent") return config.values;
+  throw new UserError(`${source.file} is a controller's file. Give the roadhop.toml that "roadhop enroll" wrote.`);
+}
+
+export function loadControllerConfig(source: ConfigSource): ControllerConfig {
+  const config = loadConfig(source);
+  if (config.daemon === "controller") return config.values;
+  throw new UserError(`${source.file} is an agent's file. Give the controller.toml that "roadhop init" wrote.`);
+}
+
+function unknownKey(key: string, known: string[]): string {
+  const meant = suggest(key, known);
+  return `unknown setting "${key}". ${meant ? `Did you mean "${meant}"?` : "docs/settings.md lists them all."}`;
+}
+
+function fromFile(file: string, folder: string): Given[] {
+  const text = readText(file, "the settings file", 'Check --config; "roadhop enroll" and "roadhop init" write one.');
+  const flatten = (table: object, prefix: string): Given[] =>
+    Object.entries(table).flatMap(([name, value]: [string, unknown]) => {
+      const key = prefix + name;
+      const isTable = typeof value === "object" && value !== null && !Array.isArray(value) && !(value instanceof Date);
+      if (isTable && !ALL_KEYS.includes(key)) return flatten(value, `${key}.`);
+      return [{ key, readings: [value], shown: JSON.stringify(value), where: file, folder }];
+    });
+  try {
+    return flatten(parse(text), "");
+  } catch (error) {
+    if (!(error instanceof TomlError)) throw error;
+    const line = text.split("\n")[error.line - 1] ?? "";
+    const cause = error.message.split("\n")[0]?.replace("Invalid TOML document: ", "");
+    throw new UserError(`${file}, line ${error.line}: ${cause}.\n  ${line}${hintFor(line)}`);
+  }
+}
+
+function hintFor(line: string): string {
+  if (/[“”‘’„]/.test(line)) return '\nUse straight quotes (").';
+  if (/[\u00A0\u2000-\u200B\u202F]/.test(line)) return "\nThe line holds a no-break or invisible space. Type it again.";
+  if (/".*\\.*"/.test(line)) return "\nPut a path with backslashes in single quotes.";
+  if (/=\s*-?\d+,\d/.test(line)) return "\nWrite decimals with a point.";
+  if (/=\s*(True|False|TRUE|FALSE)\b/.test(line)) return "\nWrite true or false in lower case.";
+  return /=\s*[A-Za-z]/.test(line) ? "\nText needs quotes round it." : "";
+}
+
+export function envName(key: string): string {
+  return ENV_PREFIX + key.replaceAll(".", "_").toUpperCase();
+}
+
+function fromEnvironment(env: Record<string, string | undefined>, table: SettingTable): Given[] {
+  const dotted = ALL_KEYS.filter((key) => key.includes("."));
+  return Object.entries(env).flatMap(([name, text]) => {
+    if (!name.startsWith(ENV_PREFIX) || !text) return [];
+    const key = dotted.find((candidate) => envName(candidate) === name);
+    // One environment may serve both daemons.
+    if (key) return Object.hasOwn(table, key) ? [fromText(key, text, name)] : [];
+    const meant = suggest(
+      name.slice(ENV_PREFIX.length),
+      dotted.map((other) => envName(other).slice(ENV_PREFIX.length)),
+    );
+    const inSection = dotted.some((other) => name.startsWith(envName(other.slice(0, other.indexOf(".") + 1))));
+    // Scripts may have variables of their own under our prefix.
+    if (!inSection && !(meant && name.slice(ENV_PREFIX.length).includes("_"))) return [];
+    throw new UserError(
+      `Unknown environment variable ${name}. ${meant ? `Did you mean ${ENV_PREFIX}${meant}?` : "See docs/settings.md."}`,
+    );
+  });
+}
+
+function fromOverride(override: string): Given {
+  const equals = override.indexOf("=");
+  if (equals < 1) throw new UserError(`--set ${override}: write it as key=value, such as --set radio.interface=wlan1.`);
+  return fromText(override.slice(0, equals).trim(), override.slice(equals + 1).trim(), "--set");
+}
+
+function fromText(key: string, text: string, where: string): Given {
+  const asToml = (source: string): unknown[] => {
+    try {
+      return source.includes("\n") ? [] : [parse(`value = ${source}`).value];
+    } catch {
+      return [];
+    }
+  };
+  return {
+    key,
+    readings: [...asToml(text), text, ...asToml(`[${text}]`)],
+    shown: JSON.stringify(text),
+    where,
+    folder: process.cwd(),
+  };
+}

@@ -1,0 +1,86 @@
+// Every setting. docs/settings.md explains them, and a test keeps the two in step.
+import * as v from "valibot";
+import { ID_PATTERN } from "../protocol/address.js";
+import { MAX_ROUTE_HOPS } from "../protocol/packet.js";
+import { brokerUrl, hostPort, number, oneOf, optional, path, setting, type Values, wholeNumber } from "./setting.js";
+
+export const SETTINGS_FORMAT = 1;
+
+const InterfaceName = v.pipe(v.string(), v.regex(/^[^\s/%:,]{1,15}$/));
+const Interfaces = v.pipe(
+  v.union([
+    v.pipe(
+      v.string(),
+      v.transform((text) => text.split(",").map((name) => name.trim())),
+    ),
+    v.array(v.string()),
+  ]),
+  v.array(InterfaceName),
+  v.nonEmpty(),
+  v.transform((names) => [...new Set(names)]),
+);
+const Coordinates = v.pipe(
+  v.strictTuple([
+    v.pipe(v.number(), v.minValue(-90), v.maxValue(90)),
+    v.pipe(v.number(), v.minValue(-180), v.maxValue(180)),
+  ]),
+  v.transform(([lat, lon]) => ({ lat, lon })),
+);
+
+const COMMON = {
+  format: setting(
+    `${SETTINGS_FORMAT}; a higher one needs a newer Roadhop`,
+    v.literal(SETTINGS_FORMAT),
+    SETTINGS_FORMAT,
+  ),
+  daemon: oneOf(["agent", "controller"], "agent"),
+  "identity.dir": path("keys"),
+  "state.dir": optional(path()),
+  "controller.zone": setting(
+    'a name of letters, digits, "-" and "_"',
+    v.pipe(v.string(), v.regex(ID_PATTERN)),
+    "default",
+  ),
+  "controller.ca_file": optional(path()),
+  "log.level": oneOf(["debug", "info", "warn", "silent"], "info"),
+  "log.format": oneOf(["text", "json"], "text"),
+};
+
+export const AGENT_SETTINGS = {
+  ...COMMON,
+  "radio.interface": setting('an interface name such as "wlan0", or a list of them', Interfaces, "wlan0"),
+  "radio.port": wholeNumber(1, 65_535, 7468),
+  "radio.range_m": number(5, 50_000, 250),
+  "radio.beacon_interval_ms": number(100, 4000, 500),
+  "radio.hub": optional(hostPort()),
+  "position.gpsd": hostPort("127.0.0.1:2947"),
+  "position.fixed": optional(setting("[latitude, longitude] in degrees, such as [44.4938, 11.3426]", Coordinates)),
+  "position.dead_reckoning_s": number(0, 120, 8),
+  "controller.url": brokerUrl("none"),
+  "controller.timeout_ms": number(10, 2000, 250),
+  "controller.report_interval_s": number(0.1, 60, 1),
+  "rei.interval_s": number(0.1, 3600, 5),
+  "rei.max_records": wholeNumber(100, 10_000_000, 100_000),
+  "routing.next_hop": oneOf(["reliable", "published"], "reliable"),
+  "routing.hop_limit": wholeNumber(2, 255, MAX_ROUTE_HOPS),
+  "routing.flow_capacity": wholeNumber(1, 100_000, 1024),
+  "ip.enabled": setting("true or false", v.boolean(), true),
+  "ip.device": setting("an interface name of up to 15 characters", InterfaceName, "roadhop0"),
+  "ip.mtu": wholeNumber(1280, 9000, 1360),
+};
+
+export const CONTROLLER_SETTINGS = {
+  ...COMMON,
+  "controller.url": brokerUrl("embedded", "none"),
+  "broker.listen": hostPort("[::]:8883"),
+  "broker.dir": path("broker"),
+  "routing.node_timeout_s": number(1, 600, 4),
+  "routing.flow_idle_s": number(1, 3600, 5),
+  "routing.flow_hard_s": number(1, 3600, 15),
+  "rei.max_records": wholeNumber(100, 1_000_000_000, 5_000_000),
+};
+
+/** Paths are absolute once loaded, and `state.dir` is always set. */
+type Loaded<T> = T & { "state.dir": string };
+export type AgentConfig = Loaded<Values<typeof AGENT_SETTINGS>>;
+export type ControllerConfig = Loaded<Values<typeof CONTROLLER_SETTINGS>>;

@@ -1,0 +1,75 @@
+import * as v from "valibot";
+
+/** One key of a settings file. */
+export interface Setting<T> {
+  schema: v.GenericSchema<unknown, T>;
+  /** Finishes the sentence "it must be …". */
+  expects: string;
+  fallback: unknown;
+}
+
+export type SettingTable = Record<string, Setting<unknown>>;
+export type Values<Table extends SettingTable> = { [K in keyof Table]: Table[K] extends Setting<infer T> ? T : never };
+
+export interface HostPort {
+  host: string;
+  port: number;
+}
+
+export function setting<T>(expects: string, schema: v.GenericSchema<unknown, T>, fallback?: unknown): Setting<T> {
+  return { schema, expects, fallback };
+}
+
+export function optional<T>({ expects, schema }: Setting<T>): Setting<T | undefined> {
+  return setting(expects, v.optional(schema));
+}
+
+export function number(least: number, most: number, fallback: number): Setting<number> {
+  return setting(
+    `a number from ${least} to ${most}`,
+    v.pipe(v.number(), v.minValue(least), v.maxValue(most)),
+    fallback,
+  );
+}
+
+export function wholeNumber(least: number, most: number, fallback: number): Setting<number> {
+  const schema = v.pipe(v.number(), v.integer(), v.minValue(least), v.maxValue(most));
+  return setting(`a whole number from ${least} to ${most}`, schema, fallback);
+}
+
+export function oneOf<const T extends string>(choices: readonly T[], fallback: T): Setting<T> {
+  return setting(`one of ${choices.map((choice) => `"${choice}"`).join(", ")}`, v.picklist(choices), fallback);
+}
+
+export function path(fallback?: string): Setting<string> {
+  return setting("a path", v.pipe(v.string(), v.nonEmpty()), fallback);
+}
+
+export function hostPort(fallback?: string): Setting<HostPort> {
+  const schema = v.pipe(
+    v.string(),
+    v.regex(/^(\[[\w:%.]+\]|[\w.-]+):\d{1,5}$/),
+    v.transform((text) => {
+      const colon = text.lastIndexOf(":");
+      return { host: text.slice(0, colon).replace(/^\[|\]$/g, ""), port: Number(text.slice(colon + 1)) };
+    }),
+    v.check(({ port }) => port >= 1 && port <= 65_535),
+  );
+  return setting('"host:port", such as "127.0.0.1:2947" or "[::1]:2947"', schema, fallback);
+}
+
+export function parseBrokerUrl(text: string): URL | undefined {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  const isPlain = url && !url.username && !url.password && /^\/?$/.test(url.pathname);
+  return isPlain && url.hostname && ["mqtts:", "mqtt:"].includes(url.protocol) ? url : undefined;
+}
+
+/** A broker's URL, or undefined for one of `words`. */
+export function brokerUrl(...words: [string, ...string[]]): Setting<URL | undefined> {
+  const schema = v.pipe(
+    v.string(),
+    v.check((text) => words.includes(text) || parseBrokerUrl(text) !== undefined),
+    v.transform(parseBrokerUrl),
+  );
+  return setting(`a URL such as "mqtts://192.0.2.1:8883", or "${words[0]}"`, schema, words[0]);
+}

@@ -1,0 +1,22 @@
+import { readFileSync } from "node:fs";
+import { codeOf, messageOf, UserError } from "../protocol/support/errors.js";
+import { decodeText } from "../protocol/support/text.js";
+
+const CAUSES: Record<string, string> = {
+  ENOENT: "there is no such file",
+  EACCES: "this user may not read it",
+  EISDIR: "it is a folder, not a file",
+};
+
+/** `what` names the file's job for an error message, and `mend` says what to do about one. */
+export function readBytes(path: string, what: string, mend = ""): Buffer {
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    throw new UserError(`Cannot read ${what} ${path}: ${CAUSES[codeOf(error)] ?? messageOf(error)}. ${mend}`.trim());
+  }
+}
+
+export function readText(path: string, what: string, mend = ""): string {
+  return decodeText(readBytes(path, what, mend));
+}

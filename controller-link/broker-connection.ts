@@ -1,0 +1,167 @@
+import { randomBytes } from "node:crypto";
+import { connect as connectTcp, isIP, type Socket } from "node:net";
+import { connect as connectTls } from "node:tls";
+import { MqttClient } from "mqtt";
+import { monotonicMs } from "../hal/clock.js";
+import type { Problems } from "../hal/problems.js";
+import { Backoff } from "../protocol/support/backoff.js";
+import { codeOf, messageOf } from "../protocol/support/errors.js";
+
+/** The client gives up after one and a half times this, so a stalled uplink is noticed within 15 s. */
+const KEEPALIVE_S = 6;
+const CONNECT_TIMEOUT_MS = 8000;
+/** Only a connection that has lasted resets the back-off, or one that is dropped at once would spin. */
+const STABLE_MS = 10_000;
+const MAX_UNSENT_BYTES = 4 * 1024 * 1024;
+
+export interface TlsFiles {
+  key: string;
+  cert: string;
+  /** The fleet's authority. */
+  ca: string;
+  /** The authority of a broker whose certificate the fleet did not issue. */
+  brokerCa?: string | undefined;
+}
+
+export interface BrokerOptions {
+  url: URL;
+  id: string;
+  tls: TlsFiles;
+  will: { topic: string; payload: Buffer };
+  subscriptions: string[];
+}
+
+export interface BrokerEvents {
+  connected(): void;
+  disconnected(): void;
+  message(topic: string, payload: Buffer, retained: boolean): void;
+}
+
+/** An MQTT 3.1.1 connection that mends itself. It queues nothing: what cannot be sent now is the caller's to keep. */
+export class BrokerConnection {
+  isConnected = false;
+  private client: MqttClient | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private readonly backoff = new Backoff(500, 15_000, Math.random);
+  /** Unguessable, so that no other client can evict this one by taking its name. */
+  private readonly clientId: string;
+
+  constructor(
+    private readonly options: BrokerOptions,
+    private readonly problems: Problems,
+    private readonly events: BrokerEvents,
+  ) {
+    this.clientId = `${options.id}-${randomBytes(8).toString("hex")}`;
+    this.connect();
+  }
+
+  publish(topic: string, payload: Buffer, retain = false): void {
+    const { client } = this;
+    if (!client || !this.isConnected || client.stream.writableLength > MAX_UNSENT_BYTES) return;
+    client.publish(topic, payload, { qos: 0, retain });
+  }
+
+  /** The broker sends the last will only for a broken connection, so a clean stop sends it here. */
+  async close(): Promise<void> {
+    clearTimeout(this.timer);
+    const { client, options } = this;
+    this.publish(options.will.topic, options.will.payload, true);
+    this.client = undefined;
+    if (!client) return;
+    if (this.isConnected) {
+      await new Promise<void>((resolve) => {
+        this.timer = setTimeout(resolve, 1000);
+        client.end(false, () => resolve());
+      });
+      clearTimeout(this.timer);
+    }
+    this.isConnected = false;
+    client.end(true);
+    client.stream.destroy();
+  }
+
+  private connect(): void {
+    const { will, subscriptions, url } = this.options;
+    let cause: unknown;
+    let connectedAtMs = Infinity;
+    const noteCause = (error: unknown): void => {
+      cause ??= error;
+    };
+    const client = new MqttClient(() => this.openSocket().on("error", noteCause), {
+      protocolVersion: 4,
+      clientId: this.clientId,
+      keepalive: KEEPALIVE_S,
+      // Pings must go even while we publish, since only an answer shows that the line is alive.
+      reschedulePings: false,
+      connectTimeout: CONNECT_TIMEOUT_MS,
+      reconnectPeriod: 0,
+      queueQoSZero: false,
+      will: { ...will, qos: 1, retain: true },
+      // Otherwise the library keeps a buffer for each of 65,536 numbers.
+      writeCache: false,
+    });
+    this.client = client;
+    client.on("error", (error) => {
+      noteCause(error);
+      client.stream.destroy();
+    });
+    client.on("message", (topic, payload, packet) => {
+      if (this.client === client) this.events.message(topic, payload, packet.retain);
+    });
+    client.on("connect", () => {
+      connectedAtMs = monotonicMs();
+      this.isConnected = true;
+      this.problems.clear("broker", `Connected to the broker at ${url.host}.`);
+      client.subscribe(subscriptions, { qos: 0 }, (error) => {
+        if (error && client.connected)
+          this.problems.raise("broker", `The broker at ${url.host} refused a subscription. Check its access rules.`);
+      });
+      this.events.connected();
+    });
+    client.once("close", () => {
+      if (this.client !== client) return;
+      this.client = undefined;
+      client.end(true);
+      if (this.isConnected) {
+        this.isConnected = false;
+        this.events.disconnected();
+      }
+      this.problems.raise("broker", `No connection to the broker at ${url.host}: ${explain(cause)}`);
+      if (monotonicMs() - connectedAtMs > STABLE_MS) this.backoff.reset();
+      this.timer = setTimeout(() => this.connect(), this.backoff.nextMs());
+    });
+  }
+
+  private openSocket(): Socket {
+    const { url, tls } = this.options;
+    const host = url.hostname.replace(/^\[|\]$/g, "");
+    if (url.protocol === "mqtt:") return connectTcp({ host, port: Number(url.port || 1883) }).setNoDelay();
+    return connectTls({
+      host,
+      port: Number(url.port || 8883),
+      ...(isIP(host) ? {} : { servername: host }),
+      key: tls.key,
+      cert: tls.cert,
+      ca: tls.brokerCa ?? tls.ca,
+      // The fleet issues a server certificate to its broker alone, so that one is good under any address.
+      ...(tls.brokerCa ? {} : { checkServerIdentity: () => undefined }),
+    }).setNoDelay();
+  }
+}
+
+function explain(cause: unknown): string {
+  const code = codeOf(cause);
+  const today = new Date().toISOString().slice(0, 10);
+  if (code === "CERT_NOT_YET_VALID") {
+    return `this machine's clock says ${today}, which is before the certificate's start. Set the clock; the mesh works meanwhile.`;
+  }
+  if (code === "CERT_HAS_EXPIRED")
+    return `by this machine's clock (${today}) its certificate has expired. Check the clock.`;
+  if (/SELF_SIGNED|UNABLE_TO_(VERIFY|GET_ISSUER)|CERT_SIGNATURE|INVALID_PURPOSE/.test(code)) {
+    return "its certificate is not one that this fleet issued to a broker. Check controller.url, or set controller.ca_file.";
+  }
+  if (/ALERT/.test(code))
+    return `it refused our certificate (${code}). Check that it trusts this fleet, and check its clock.`;
+  if (/timeout/i.test(messageOf(cause))) return "it does not answer. Trying again.";
+  return `${cause ? messageOf(cause) || code : "it closed the connection"}. Trying again.`;
+}

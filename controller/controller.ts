@@ -1,0 +1,129 @@
+import type { Subject } from "../protocol/address.js";
+import type { Identity } from "../protocol/certificate.js";
+import { decodeUplink, encodeControl, type Up, type UplinkMessage } from "../protocol/control.js";
+import type { Randomness, ReiArchive } from "../protocol/ports.js";
+import type { ControllerSettings } from "../protocol/settings.js";
+import { MalformedError } from "../protocol/support/errors.js";
+import { clamp } from "../protocol/support/numbers.js";
+import { AgentChannels } from "./agent-channels.js";
+import { type KnownNode, NetworkView } from "./network-view.js";
+import { findRoute } from "./route-finder.js";
+
+const FLOW_PRIORITY = 100;
+const LEAST_FLOW_MS = 1000;
+
+export interface ControllerParts {
+  identity: Identity;
+  settings: ControllerSettings;
+  now(): number;
+  random: Randomness;
+  archive: ReiArchive;
+  publish(nodeId: string, controlMessage: Buffer): void;
+}
+
+/** The controller's core: the location service, routes round voids, and the REI archive. */
+export class Controller {
+  readonly view: NetworkView;
+  readonly counters = { messages: 0, refused: 0, lookups: 0, routes: 0, noRoutes: 0, corrections: 0 };
+  private readonly channels: AgentChannels;
+
+  constructor(private readonly parts: ControllerParts) {
+    this.view = new NetworkView(parts.now, parts.settings.nodeTimeoutMs);
+    this.channels = new AgentChannels(parts.identity, parts.random, this.view, parts.publish);
+  }
+
+  /** `id` is the owner of the topic, which the broker has checked against the client's certificate. */
+  handleUplink(id: string, bytes: Buffer): void {
+    this.counters.messages++;
+    try {
+      const message = decodeUplink(bytes);
+      if (message.type === "relayed") this.handleRelayed(id, message);
+      else this.handleDirect(id, message);
+    } catch (error) {
+      if (!(error instanceof MalformedError)) throw error;
+      this.counters.refused++;
+    }
+  }
+
+  private handleRelayed(gateway: string, relayed: Up<"relayed">): void {
+    const opened = this.channels.open(gateway, relayed);
+    if (opened) this.act(opened.node, opened.message);
+    else this.counters.refused++;
+  }
+
+  private handleDirect(id: string, message: UplinkMessage): void {
+    const { fleet } = this.parts.identity;
+    const stated = message.type === "report" ? message.certificate : undefined;
+    const certificate = stated && fleet.verify(stated);
+    const node = stated ? certificate?.id === id && this.view.admit(certificate) : this.view.get(fleet.addressOf(id));
+    if (node) {
+      this.channels.heardDirectly(node);
+      this.act(node, message);
+    } else if (stated) {
+      this.counters.refused++;
+    } else {
+      this.parts.publish(id, encodeControl({ type: "identify" }));
+    }
+  }
+
+  private act(node: KnownNode, message: UplinkMessage): void {
+    if (message.type === "report") {
+      if (node.reportedAtMs === -Infinity) this.parts.archive.rememberName(node.address, node.certificate.id);
+      this.view.update(node, message);
+    } else if (message.type === "locate") {
+      this.counters.lookups++;
+      this.sendLocation(node, message.subject);
+    } else if (message.type === "route") {
+      this.route(node, message);
+    } else if (message.type === "rei") {
+      const last = message.records.at(-1);
+      if (last && this.parts.archive.add(node.address, message.outbox, message.records)) {
+        this.channels.send(node, { type: "rei-ack", outbox: message.outbox, sequence: last.sequence });
+      }
+    }
+  }
+
+  private sendLocation(to: KnownNode, subject: Subject): void {
+    const node = this.view.get(subject);
+    const { lat, lon, eastMps, northMps } = node?.track ?? { lat: 0, lon: 0, eastMps: 0, northMps: 0 };
+    this.channels.send(to, {
+      type: "location",
+      subject,
+      certificate: node?.certificate.bytes ?? null,
+      motion: node?.track ? { lat, lon, eastMps, northMps } : null,
+      ageMs: clamp(Math.round(this.parts.now() - (node?.reportedAtMs ?? -Infinity)), 0, 2 ** 40),
+    });
+  }
+
+  /** A packet is stuck at `asker`: at a void, or where its destination no longer is. */
+  private route(asker: KnownNode, request: Up<"route">): void {
+    const destination = this.view.get(request.destination);
+    if (destination) this.sendLocation(asker, destination.address);
+    if (!destination || !this.install(asker, destination)) {
+      this.counters.noRoutes++;
+      this.channels.send(asker, { type: "no-route", destination: request.destination });
+    }
+    // The source learns the position and the whole route, so its next packets keep clear of the void.
+    const source = request.source === asker.address ? undefined : this.view.live(request.source);
+    if (!destination || !source) return;
+    this.counters.corrections++;
+    this.sendLocation(source, destination.address);
+    this.install(source, destination);
+  }
+
+  private install(at: KnownNode, destination: KnownNode): boolean {
+    const route = findRoute(this.view, at, destination);
+    if (!route) return false;
+    const { flowIdleMs, flowHardMs } = this.parts.settings;
+    this.counters.routes++;
+    this.channels.send(at, {
+      type: "flow",
+      destination: destination.address,
+      relays: route.relays.map((relay) => relay.certificate.id),
+      priority: FLOW_PRIORITY,
+      idleMs: flowIdleMs,
+      hardMs: Math.round(clamp(route.lifetimeMs, LEAST_FLOW_MS, flowHardMs)),
+    });
+    return true;
+  }
+}

@@ -1,0 +1,90 @@
+import { type Address, ipv4Subject, isIpv4Subject, type Subject } from "../protocol/address.js";
+import type { Certificate } from "../protocol/certificate.js";
+import type { Up } from "../protocol/control.js";
+import { advance, distanceM, type Motion, speedMps, type Track, trackOf } from "../protocol/geometry.js";
+import { BoundedMap } from "../protocol/support/bounded-map.js";
+
+const MAX_NODES = 100_000;
+const AMD_WINDOW_MS = 10_000;
+const MOST_EXTRAPOLATION_MS = 5000;
+
+/** A node as its reports describe it. */
+export class KnownNode {
+  track: Track | undefined;
+  reportedAtMs = -Infinity;
+  rangeM = 0;
+  /** Two-way quality from 0 to 1, by neighbour. */
+  links = new Map<Address, number>();
+  private history: Track[] = [];
+
+  constructor(public certificate: Certificate) {}
+
+  get address(): Address {
+    return this.certificate.address;
+  }
+
+  /** SD-GPSR's average movement distance: metres moved per second over the recent window. */
+  get amdMps(): number {
+    const [first] = this.history;
+    if (!first || !this.track) return 0;
+    if (this.track.atMs <= first.atMs) return speedMps(this.track);
+    const movedM = this.history.reduce(
+      (sum, track, index) => sum + distanceM(this.history[index - 1] ?? track, track),
+      0,
+    );
+    return (1000 * movedM) / (this.track.atMs - first.atMs);
+  }
+
+  motionAt(nowMs: number): Motion | undefined {
+    return this.track && advance(this.track, Math.min(MOST_EXTRAPOLATION_MS, nowMs - this.track.atMs));
+  }
+
+  update(report: Up<"report">, nowMs: number): void {
+    this.reportedAtMs = nowMs;
+    this.rangeM = report.rangeM;
+    this.track = report.motion ? trackOf(report.motion, nowMs) : undefined;
+    this.links = new Map(report.neighbors.map(([address, percent]) => [address, percent / 100]));
+    this.history = this.history.filter((track) => nowMs - track.atMs <= AMD_WINDOW_MS).slice(-100);
+    if (this.track) this.history.push(this.track);
+  }
+}
+
+/** The controller's picture of the fleet. It is soft state: reports rebuild it, and the stalest node goes first. */
+export class NetworkView {
+  private readonly byIpv4 = new BoundedMap<Subject, Address>(MAX_NODES);
+  private readonly nodes = new BoundedMap<Address, KnownNode>(MAX_NODES);
+
+  constructor(
+    readonly now: () => number,
+    private readonly nodeTimeoutMs: number,
+  ) {}
+
+  get(subject: Subject): KnownNode | undefined {
+    return this.nodes.get(isIpv4Subject(subject) ? (this.byIpv4.get(subject) ?? -1) : subject);
+  }
+
+  /** The node, if it has reported lately enough to be routed through. */
+  live(address: Address): KnownNode | undefined {
+    const node = this.nodes.get(address);
+    return node && this.now() - node.reportedAtMs <= this.nodeTimeoutMs ? node : undefined;
+  }
+
+  /** Undefined if a newer certificate for the same id is known. */
+  admit(certificate: Certificate): KnownNode | undefined {
+    const node = this.nodes.get(certificate.address) ?? new KnownNode(certificate);
+    if (node.certificate.serial > certificate.serial) return undefined;
+    node.certificate = certificate;
+    this.nodes.set(certificate.address, node);
+    if (certificate.ipv4) this.byIpv4.set(ipv4Subject(certificate.ipv4.address), certificate.address);
+    return node;
+  }
+
+  all(): IterableIterator<KnownNode> {
+    return this.nodes.values();
+  }
+
+  update(node: KnownNode, report: Up<"report">): void {
+    node.update(report, this.now());
+    this.nodes.set(node.address, node);
+  }
+}

@@ -1,0 +1,165 @@
+import { join } from "node:path";
+import { Agent } from "../agent/agent.js";
+import type { AgentHost } from "../agent/context.js";
+import { agentSettingsOf } from "../config/core-settings.js";
+import type { AgentConfig } from "../config/schema.js";
+import { SqliteOutbox } from "../controller-link/outbox.js";
+import type { Uplink } from "../controller-link/uplink.js";
+import { AgentDatabase } from "../hal/agent-database.js";
+import { AlarmDriver, monotonicMs, systemRandom } from "../hal/clock.js";
+import { GpsdSource } from "../hal/gpsd.js";
+import { HubRadio } from "../hal/hub-radio.js";
+import { type Log, Problems } from "../hal/problems.js";
+import type { RadioDevice, RadioEvents } from "../hal/radio.js";
+import { SqliteStore } from "../hal/sqlite-store.js";
+import { UdpRadio } from "../hal/udp-radio.js";
+import { formatIpv6 } from "../protocol/address.js";
+import type { Identity } from "../protocol/certificate.js";
+import { AGENT_SOCKET } from "../protocol/local-api.js";
+import type { Alarm } from "../protocol/support/alarms.js";
+import { UserError } from "../protocol/support/errors.js";
+import { Topics } from "../protocol/topics.js";
+import type { Status } from "../protocol/views.js";
+import { AgentApi } from "./agent-api.js";
+import { statusOf } from "./agent-status.js";
+import { loadIdentity, loadTls } from "./fleet/key-files.js";
+import { IpDevice } from "./ip-device.js";
+import { Service } from "./service.js";
+
+/** Longer than the gap between a twin's health messages. */
+const TWIN_REMEMBERED_MS = 75_000;
+const CLOCK_CHECKPOINT_MS = 60_000;
+
+export function startAgent(config: AgentConfig, log: Log): Promise<Service> {
+  return Service.start((service) => new AgentDaemon(config, log, service).open());
+}
+
+/** Joins the agent core to the radio, the receiver, the disk, the IP device, the broker and the local API. */
+class AgentDaemon {
+  private readonly startedAtMs = monotonicMs();
+  private readonly driver = new AlarmDriver();
+  private readonly problems: Problems;
+  private readonly identity: Identity;
+  private readonly ip: IpDevice;
+  private readonly twinAlarm: Alarm;
+  private agent: Agent | undefined;
+  private api: AgentApi | undefined;
+  private uplink: Uplink | undefined;
+
+  constructor(
+    private readonly config: AgentConfig,
+    private readonly log: Log,
+    private readonly service: Service,
+  ) {
+    this.problems = new Problems(log);
+    this.identity = loadIdentity(config["identity.dir"]);
+    if (this.identity.certificate.role === "controller") {
+      throw new UserError(`${config["identity.dir"]} holds the controller's keys. Enrol a node with "roadhop enroll".`);
+    }
+    this.ip = new IpDevice(config, this.identity, this.problems);
+    this.twinAlarm = this.driver.alarms.create(() => this.problems.clear("duplicate-identity"));
+  }
+
+  async open(): Promise<void> {
+    const { config, service, problems, identity, ip, startedAtMs } = this;
+    const { alarms } = this.driver;
+    const server = await service.openApi(config["state.dir"], AGENT_SOCKET, problems);
+    const database = service.own(new AgentDatabase(join(config["state.dir"], "agent.db"), problems));
+    const radio = service.own(await this.openRadio());
+    const agent = new Agent({
+      identity,
+      settings: agentSettingsOf(config),
+      alarms,
+      random: systemRandom,
+      host: this.hostOn(radio),
+      store: new SqliteStore(database),
+      outbox: new SqliteOutbox(database, config["rei.max_records"]),
+    });
+    this.agent = agent;
+    service.onStop(() => {
+      this.agent = undefined;
+      this.driver.stop();
+      agent.stop();
+    });
+    // After a power cut, stored messages resume from the database's last reading of its clock.
+    alarms.every(
+      CLOCK_CHECKPOINT_MS,
+      () => agent.waiting.messages + agent.waiting.packets > 0 && database.write(() => {}),
+    );
+
+    const status = (): Status => statusOf({ agent, config, radio, ip, problems, startedAtMs });
+    this.api = new AgentApi(agent, status);
+    server?.offer(this.api.methods());
+    if (!config["position.fixed"])
+      service.own(
+        new GpsdSource(config["position.gpsd"], problems, (fix) => {
+          agent.handleFix(fix);
+          this.api?.announce("position");
+        }),
+      );
+    if (config["ip.enabled"]) await service.own(ip).open((packet) => agent.handleIp(packet));
+    const url = config["controller.url"];
+    if (url) this.uplink = service.own(await this.openUplink(url, agent, status));
+    const { id, role, address } = identity.certificate;
+    this.log.info(`Agent ${id} (${role}) is running as ${formatIpv6(identity.fleet.id, address)}.`);
+  }
+
+  private openRadio(): Promise<RadioDevice> {
+    const { config } = this;
+    const events: RadioEvents = {
+      frame: (frame, from) => this.agent?.handleFrame(frame, from),
+      up: () => this.agent?.handleRadioUp(),
+    };
+    const hub = config["radio.hub"];
+    return hub
+      ? HubRadio.open(hub, events)
+      : UdpRadio.open(config["radio.interface"], config["radio.port"], this.problems, events);
+  }
+
+  private hostOn(radio: RadioDevice): AgentHost {
+    return {
+      multicast: (frame) => radio.multicast(frame),
+      unicast: (frame, to) => radio.unicast(frame, to),
+      radioMtu: () => radio.mtu(),
+      publish: (bytes) => this.uplink?.publish(bytes),
+      deliverIp: (packet) => this.ip.write(packet),
+      deliverMessage: (message) => this.api?.deliverMessage(message) ?? false,
+      deliverReceipt: (receipt) => this.api?.deliverReceipt(receipt),
+      neighborChanged: (id, change) => {
+        this.log.debug(`Neighbour ${id} ${change}.`);
+        this.api?.announce("neighbors");
+      },
+      twinHeard: () => this.twinHeard(),
+    };
+  }
+
+  private async openUplink(url: URL, agent: Agent, status: () => Status): Promise<Uplink> {
+    const { config, identity } = this;
+    const tls = loadTls(config["identity.dir"], config["controller.ca_file"]);
+    if (url.protocol === "mqtt:")
+      this.log.warn(`${url.href} has no TLS, so anyone who reaches it can read and forge control messages.`);
+    // The MQTT client is large. Beacons need not wait for it, and a node without a broker never loads it.
+    const { Uplink } = await import("../controller-link/uplink.js");
+    const topics = new Topics(identity.fleet.id, config["controller.zone"]);
+    return new Uplink({ url, id: identity.certificate.id, boot: agent.context.boot, tls, topics }, this.problems, {
+      changed: (connected) => agent.handleUplink(connected),
+      control: (bytes) => agent.handleControl(bytes),
+      twinHeard: () => this.twinHeard(),
+      health: () => {
+        const { uptimeS, position, neighbors, problems } = status();
+        return {
+          uptimeS,
+          fix: position !== null,
+          neighbors: neighbors.length,
+          problems: problems.map(({ code }) => code),
+        };
+      },
+    });
+  }
+
+  private twinHeard(): void {
+    const cause = `Duplicate identity: another device is running as ${this.identity.certificate.id}, perhaps from a copied SD card.`;
+    this.problems.raise("duplicate-identity", `${cause} Enrol one of them under a new id.`);
+    this.twinAlarm.after(TWIN_REMEMBERED_MS);
+  }
+}

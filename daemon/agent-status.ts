@@ -1,0 +1,57 @@
+import type { Agent } from "../agent/agent.js";
+import { hostView } from "../agent/views.js";
+import type { AgentConfig } from "../config/schema.js";
+import { monotonicMs } from "../hal/clock.js";
+import type { Problems } from "../hal/problems.js";
+import type { RadioDevice } from "../hal/radio.js";
+import type { Status } from "../protocol/views.js";
+import type { IpDevice } from "./ip-device.js";
+
+export interface StatusSources {
+  agent: Agent;
+  config: AgentConfig;
+  radio: RadioDevice;
+  ip: IpDevice;
+  problems: Problems;
+  startedAtMs: number;
+}
+
+export function statusOf({ agent, config, radio, ip, problems, startedAtMs }: StatusSources): Status {
+  const { identity, outbox } = agent.context;
+  const avoided = agent.views.avoided();
+  const noFix = { code: "no-fix", message: "There is no position fix. Packets follow discovered paths meanwhile." };
+  return {
+    ...hostView(identity.fleet.id, identity.certificate),
+    fleet: identity.fleet.id,
+    role: identity.certificate.role,
+    class: identity.certificate.priorityClass,
+    uptimeS: Math.round((monotonicMs() - startedAtMs) / 1000),
+    ...agent.position.view(),
+    neighbors: agent.views.neighbors(),
+    avoided,
+    controller: {
+      connected: agent.channel.isOpen,
+      via: agent.channel.parent()?.peer.certificate.id ?? null,
+      url: config["controller.url"]?.href ?? null,
+      reiWaiting: outbox.size,
+    },
+    radio: {
+      interfaces: radio.interfaces(),
+      rangeM: config["radio.range_m"],
+      usableRangeM: Math.round(agent.neighbors.range.usableM),
+    },
+    ip: { device: ip.name, mtu: config["ip.mtu"] },
+    flows: agent.views.flows().length,
+    waiting: agent.waiting,
+    counters: { ...agent.statistics.counters },
+    drops: { ...agent.statistics.drops },
+    problems: [
+      ...problems.list(),
+      ...(agent.position.hasFix ? [] : [noFix]),
+      ...avoided.map(({ id, address, reason, detail }) => ({
+        code: reason,
+        message: `Avoiding ${id ?? address}: ${detail}.`,
+      })),
+    ],
+  };
+}

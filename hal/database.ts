@@ -1,0 +1,138 @@
+import { existsSync, renameSync } from "node:fs";
+import Sqlite from "better-sqlite3";
+import { codeOf, messageOf, UserError } from "../protocol/support/errors.js";
+import type { Problems } from "./problems.js";
+
+/** Step `n` takes a database from schema version `n` to `n + 1`. Released steps never change. */
+export type Migrations = readonly string[];
+
+/** SQLite that never stops its daemon: a damaged file is set aside, and a bad disk is reported and worked around. */
+export class Database {
+  private connection: Sqlite.Database;
+  private statements = new Map<string, Sqlite.Statement>();
+  private isOnDisk = true;
+
+  constructor(
+    private readonly path: string,
+    private readonly migrations: Migrations,
+    private readonly problems: Problems,
+  ) {
+    this.connection = this.openOrRecover();
+  }
+
+  /** Runs `work` in one transaction. Returns whether it is now on disk. */
+  write(work: () => void): boolean {
+    try {
+      this.connection.transaction(work)();
+      this.problems.clear("store-write", `${this.path} can be written again.`);
+      return this.isOnDisk;
+    } catch (error) {
+      this.handleFailure(error);
+      return false;
+    }
+  }
+
+  get isInMemory(): boolean {
+    return !this.isOnDisk;
+  }
+
+  /** For use within `write`. */
+  run(sql: string, ...values: unknown[]): Sqlite.RunResult {
+    return this.statement(sql).run(...values);
+  }
+
+  rows<Row>(sql: string, ...values: unknown[]): Row[] {
+    try {
+      return this.statement(sql).all(...values) as Row[];
+    } catch (error) {
+      if (this.connection.inTransaction) throw error;
+      this.handleFailure(error);
+      return [];
+    }
+  }
+
+  close(): void {
+    this.connection.close();
+  }
+
+  private statement(sql: string): Sqlite.Statement {
+    const statement = this.statements.get(sql) ?? this.connection.prepare(sql);
+    this.statements.set(sql, statement);
+    return statement;
+  }
+
+  private handleFailure(error: unknown): void {
+    if (!codeOf(error).startsWith("SQLITE_")) throw error;
+    if (isDamage(error)) {
+      this.connection.close();
+      this.statements = new Map();
+      this.connection = this.openOrRecover(error);
+    } else {
+      this.problems.raise(
+        "store-write",
+        `Cannot write ${this.path}: ${messageOf(error)}. Forwarding goes on; check the disk.`,
+      );
+    }
+  }
+
+  private openOrRecover(damage?: unknown): Sqlite.Database {
+    try {
+      if (damage) this.setAside(damage);
+      return this.open(this.path);
+    } catch (error) {
+      if (error instanceof UserError) throw error;
+      if (isDamage(error) && !damage) return this.openOrRecover(error);
+      this.isOnDisk = false;
+      this.problems.raise(
+        "store",
+        `Cannot use ${this.path}: ${messageOf(error)}. Nothing will outlive a restart; check the disk.`,
+      );
+      return this.open(":memory:");
+    }
+  }
+
+  private setAside(damage: unknown): void {
+    let copy = 1;
+    while (existsSync(`${this.path}.damaged-${copy}`)) copy++;
+    const aside = `${this.path}.damaged-${copy}`;
+    for (const suffix of ["", "-wal", "-shm"]) {
+      if (existsSync(this.path + suffix)) renameSync(this.path + suffix, aside + suffix);
+    }
+    this.problems.raise(
+      "store",
+      `${this.path} was damaged (${messageOf(damage)}). It is set aside as ${aside}, and a new one is in use.`,
+    );
+  }
+
+  private open(path: string): Sqlite.Database {
+    const connection = new Sqlite(path, { timeout: 200 });
+    try {
+      const version = connection.pragma("user_version", { simple: true }) as number;
+      if (version > this.migrations.length) {
+        throw new UserError(
+          `${path} has schema version ${version}, and this Roadhop knows up to ${this.migrations.length}. ` +
+            "It is left untouched. Upgrade Roadhop, or set state.dir to another folder.",
+        );
+      }
+      const verdict = connection.pragma("quick_check(1)", { simple: true });
+      if (verdict !== "ok") throw Object.assign(new Error(String(verdict)), { code: "SQLITE_CORRUPT" });
+      // Each commit writes whole pages, and small ones spare an SD card.
+      connection.pragma("page_size = 1024");
+      connection.pragma("journal_mode = WAL");
+      connection.pragma("synchronous = FULL");
+      connection.pragma("journal_size_limit = 4194304");
+      connection.transaction(() => {
+        for (const step of this.migrations.slice(version)) connection.exec(step);
+        connection.pragma(`user_version = ${this.migrations.length}`);
+      })();
+      return connection;
+    } catch (error) {
+      connection.close();
+      throw error;
+    }
+  }
+}
+
+function isDamage(error: unknown): boolean {
+  return /^SQLITE_(CORRUPT|NOTADB)/.test(codeOf(error));
+}

@@ -1,0 +1,25 @@
+export interface Log {
+  debug(message: string): void;
+  info(message: string): void;
+  warn(message: string): void;
+}
+
+/** What is wrong at present. Each problem is logged when it begins, changes or ends, and shown by `status`. */
+export class Problems {
+  private readonly current = new Map<string, string>();
+
+  constructor(private readonly log: Log) {}
+
+  raise(code: string, message: string): void {
+    if (this.current.get(code) !== message) this.log.warn(message);
+    this.current.set(code, message);
+  }
+
+  clear(code: string, message?: string): void {
+    if (this.current.delete(code) && message) this.log.info(message);
+  }
+
+  list(): { code: string; message: string }[] {
+    return [...this.current].map(([code, message]) => ({ code, message }));
+  }
+}

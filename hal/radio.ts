@@ -1,0 +1,23 @@
+/** What the daemon needs of a radio. */
+export interface RadioDevice {
+  multicast(frame: Buffer): void;
+  unicast(frame: Buffer, to: string): void;
+  /** The least MTU of the interfaces that are up. */
+  mtu(): number;
+  interfaces(): { name: string; up: boolean; mtu: number | null }[];
+  close(): void;
+}
+
+export interface RadioEvents {
+  frame(frame: Buffer, from: string): void;
+  /** An interface has become ready. */
+  up(): void;
+}
+
+export const DEFAULT_MTU = 1500;
+
+/** Addresses here are always numeric. Skipping the resolver lets `send` finish within the call. */
+export function numericLookup(family: 4 | 6) {
+  return (host: string, _options: unknown, done: (error: null, address: string, family: number) => void): void =>
+    done(null, host, family);
+}

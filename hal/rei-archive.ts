@@ -1,0 +1,88 @@
+import type { Address } from "../protocol/address.js";
+import type { ReiRecord } from "../protocol/control.js";
+import type { ReiArchive } from "../protocol/ports.js";
+import type { ReiView } from "../protocol/views.js";
+import { Database, type Migrations } from "./database.js";
+import type { Problems } from "./problems.js";
+
+const MIGRATIONS: Migrations = [
+  `CREATE TABLE nodes (address INTEGER PRIMARY KEY, id TEXT NOT NULL);
+   CREATE TABLE outboxes (receiver INTEGER NOT NULL, outbox INTEGER NOT NULL, stored_through INTEGER NOT NULL, PRIMARY KEY (receiver, outbox));
+   CREATE TABLE rei (
+     sender INTEGER NOT NULL, receiver INTEGER NOT NULL, start_unix_ms INTEGER NOT NULL,
+     duration_ms REAL NOT NULL, packets INTEGER NOT NULL, bytes INTEGER NOT NULL
+   );`,
+];
+
+/** The controller's store. Records are labelled with its own wall clock, less the age that the agent states. */
+export class SqliteReiArchive implements ReiArchive {
+  private readonly database: Database;
+  private readonly unsavedNames = new Map<Address, string>();
+
+  constructor(path: string, problems: Problems) {
+    this.database = new Database(path, MIGRATIONS, problems);
+  }
+
+  get size(): number {
+    return this.database.rows<{ count: number }>("SELECT count(*) AS count FROM rei")[0]?.count ?? 0;
+  }
+
+  rememberName(address: Address, id: string): void {
+    this.unsavedNames.set(address, id);
+  }
+
+  add(receiver: Address, outbox: number, records: ReiRecord[]): boolean {
+    const { database } = this;
+    return this.write(() => {
+      const known = "SELECT stored_through AS through FROM outboxes WHERE receiver = ? AND outbox = ?";
+      let through = database.rows<{ through: number }>(known, receiver, outbox)[0]?.through ?? -1;
+      for (const { sequence, sender, ageMs, durationMs, packets, bytes } of records) {
+        if (sequence <= through) continue;
+        through = sequence;
+        database.run(
+          "INSERT INTO rei VALUES (?, ?, ?, ?, ?, ?)",
+          sender,
+          receiver,
+          Math.round(Date.now() - ageMs),
+          durationMs,
+          packets,
+          bytes,
+        );
+      }
+      database.run("INSERT OR REPLACE INTO outboxes VALUES (?, ?, ?)", receiver, outbox, through);
+    });
+  }
+
+  /** Newest first. A node that has never reported is shown by its mesh address. */
+  latest(count: number): ReiView[] {
+    if (this.unsavedNames.size > 0) this.write(() => {});
+    return this.database.rows<ReiView>(
+      `SELECT coalesce(s.id, printf('%012x', sender)) AS sender, coalesce(r.id, printf('%012x', receiver)) AS receiver,
+              strftime('%Y-%m-%dT%H:%M:%fZ', start_unix_ms / 1000.0, 'unixepoch') AS start,
+              duration_ms AS durationMs, packets, bytes
+       FROM rei LEFT JOIN nodes s ON s.address = sender LEFT JOIN nodes r ON r.address = receiver
+       ORDER BY rei.rowid DESC LIMIT ?`,
+      count,
+    );
+  }
+
+  /** By count and not by date, so that a wrong clock cannot empty the archive. */
+  keepLatest(count: number): void {
+    this.write(() => this.database.run("DELETE FROM rei WHERE rowid <= (SELECT max(rowid) FROM rei) - ?", count));
+  }
+
+  close(): void {
+    if (this.unsavedNames.size > 0) this.write(() => {});
+    this.database.close();
+  }
+
+  private write(work: () => void): boolean {
+    const written = this.database.write(() => {
+      for (const [address, id] of this.unsavedNames)
+        this.database.run("INSERT OR REPLACE INTO nodes VALUES (?, ?)", address, id);
+      work();
+    });
+    if (written) this.unsavedNames.clear();
+    return written;
+  }
+}

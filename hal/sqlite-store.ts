@@ -1,0 +1,70 @@
+import type { Shelf, Store, StoredItem } from "../protocol/ports.js";
+import type { AgentDatabase } from "./agent-database.js";
+
+const BATCH_MS = 1000;
+
+interface Change {
+  shelf: Shelf;
+  key: string;
+  /** Undefined removes the item. */
+  value: Buffer | undefined;
+  atMs: number;
+}
+
+export class SqliteStore implements Store {
+  private readonly changes = new Map<string, Change>();
+  private readonly onDisk = new Set<string>();
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(private readonly database: AgentDatabase) {}
+
+  put(shelf: Shelf, key: string, value: Buffer): void {
+    this.change(shelf, key, value);
+  }
+
+  remove(shelf: Shelf, key: string): void {
+    // What came and went within one batch never touches the disk.
+    if (this.onDisk.has(nameOf(shelf, key))) this.change(shelf, key, undefined);
+    else this.changes.delete(nameOf(shelf, key));
+  }
+
+  load(shelf: Shelf): StoredItem[] {
+    const items = this.database.rows<StoredItem>(
+      "SELECT key, value, max(0, ? - stored_ms) AS ageMs FROM items WHERE shelf = ? ORDER BY stored_ms",
+      this.database.runningMs,
+      shelf,
+    );
+    for (const { key } of items) this.onDisk.add(nameOf(shelf, key));
+    return items;
+  }
+
+  flush(): boolean {
+    clearTimeout(this.timer);
+    this.timer = undefined;
+    const { database } = this;
+    if (this.changes.size === 0) return !database.isInMemory;
+    const written = database.write(() => {
+      for (const { shelf, key, value, atMs } of this.changes.values()) {
+        if (value) database.run("INSERT OR REPLACE INTO items VALUES (?, ?, ?, ?)", shelf, key, value, atMs);
+        else database.run("DELETE FROM items WHERE shelf = ? AND key = ?", shelf, key);
+      }
+    });
+    // After a failure the changes stay, and go with the next batch.
+    if (!written && !database.isInMemory) return false;
+    for (const [name, { value }] of this.changes) {
+      if (value) this.onDisk.add(name);
+      else this.onDisk.delete(name);
+    }
+    this.changes.clear();
+    return written;
+  }
+
+  private change(shelf: Shelf, key: string, value: Buffer | undefined): void {
+    this.changes.set(nameOf(shelf, key), { shelf, key, value, atMs: this.database.runningMs });
+    this.timer ??= setTimeout(() => this.flush(), BATCH_MS);
+  }
+}
+
+function nameOf(shelf: Shelf, key: string): string {
+  return `${shelf}/${key}`;
+}

@@ -1,0 +1,140 @@
+// A Linux TUN device, from the kernel's Documentation/networking/tuntap.rst and netdevice(7).
+import { closeSync, constants, openSync } from "node:fs";
+import { endianness } from "node:os";
+import { getSystemErrorName } from "node:util";
+import koffi from "koffi";
+import type { Ipv4Assignment } from "../protocol/certificate.js";
+
+const Request = {
+  TUNSETIFF: 0x400454ca,
+  SIOCGIFFLAGS: 0x8913,
+  SIOCSIFFLAGS: 0x8914,
+  SIOCSIFADDR: 0x8916,
+  SIOCSIFNETMASK: 0x891c,
+  SIOCSIFMTU: 0x8922,
+  SIOCGIFINDEX: 0x8933,
+} as const;
+const [IFF_UP, IFF_TUN, IFF_NO_PI] = [0x1, 0x1, 0x1000];
+const [AF_INET, AF_INET6, SOCK_DGRAM] = [2, 10, 2];
+const [IFREQ_BYTES, IFNAMSIZ] = [40, 16];
+const LITTLE_ENDIAN = endianness() === "LE";
+/** Reading stops after this many packets, so that the radio gets its turn. */
+const READS_PER_TURN = 32;
+
+const libc = koffi.load("libc.so.6");
+const ioctl = libc.func("int ioctl(int fd, unsigned long request, void *argument)");
+const socket = libc.func("int socket(int domain, int type, int protocol)");
+const read = libc.func("long read(int fd, void *buffer, size_t size)");
+const write = libc.func("long write(int fd, const void *buffer, size_t size)");
+
+export interface TunOptions {
+  name: string;
+  mtu: number;
+  ipv6: Buffer;
+  ipv4: Ipv4Assignment | undefined;
+}
+
+export class TunDevice {
+  private readonly fd: number;
+  private readonly poll: ReturnType<typeof koffi.node.poll>;
+  private isOpen = true;
+
+  /** `onPacket` gets a buffer that the next read overwrites. */
+  constructor(options: TunOptions, onPacket: (packet: Buffer) => void, onLost: () => void) {
+    // A blocking read would hang the process at exit.
+    this.fd = openSync("/dev/net/tun", constants.O_RDWR | constants.O_NONBLOCK);
+    try {
+      control(
+        this.fd,
+        "TUNSETIFF",
+        ifreq(options.name, (value) => value.setUint16(0, IFF_TUN | IFF_NO_PI, LITTLE_ENDIAN)),
+      );
+      configure(options);
+    } catch (error) {
+      closeSync(this.fd);
+      throw error;
+    }
+    const buffer = Buffer.alloc(65_536);
+    this.poll = koffi.node.poll(this.fd, { readable: true }, () => {
+      for (let turn = 0; turn < READS_PER_TURN && this.isOpen; turn++) {
+        const size = Number(read(this.fd, buffer, buffer.length));
+        if (size > 0) {
+          onPacket(buffer.subarray(0, size));
+          continue;
+        }
+        if (koffi.errno() !== koffi.os.errno.EAGAIN) onLost();
+        return;
+      }
+    });
+  }
+
+  write(packet: Buffer): boolean {
+    return this.isOpen && write(this.fd, packet, packet.length) > 0;
+  }
+
+  close(): void {
+    if (!this.isOpen) return;
+    this.isOpen = false;
+    this.poll.close();
+    closeSync(this.fd);
+  }
+}
+
+function configure({ name, mtu, ipv6, ipv4 }: TunOptions): void {
+  const [socket4, socket6] = [socket(AF_INET, SOCK_DGRAM, 0), socket(AF_INET6, SOCK_DGRAM, 0)];
+  const query = (request: keyof typeof Request): DataView => valueIn(control(socket4, request, ifreq(name)));
+  const setAddress = (request: keyof typeof Request, address: number): Buffer =>
+    control(
+      socket4,
+      request,
+      ifreq(name, (value) => {
+        value.setUint16(0, AF_INET, LITTLE_ENDIAN);
+        value.setUint32(4, address);
+      }),
+    );
+  try {
+    control(
+      socket4,
+      "SIOCSIFMTU",
+      ifreq(name, (value) => value.setInt32(0, mtu, LITTLE_ENDIAN)),
+    );
+    const flags = query("SIOCGIFFLAGS").getUint16(0, LITTLE_ENDIAN) | IFF_UP;
+    control(
+      socket4,
+      "SIOCSIFFLAGS",
+      ifreq(name, (value) => value.setUint16(0, flags, LITTLE_ENDIAN)),
+    );
+
+    const in6Ifreq = Buffer.alloc(24);
+    const fields = new DataView(in6Ifreq.buffer, in6Ifreq.byteOffset);
+    ipv6.copy(in6Ifreq);
+    fields.setUint32(16, 64, LITTLE_ENDIAN);
+    fields.setInt32(20, query("SIOCGIFINDEX").getInt32(0, LITTLE_ENDIAN), LITTLE_ENDIAN);
+    control(socket6, "SIOCSIFADDR", in6Ifreq);
+    if (ipv4) {
+      setAddress("SIOCSIFADDR", ipv4.address);
+      setAddress("SIOCSIFNETMASK", 2 ** 32 - 2 ** (32 - ipv4.prefixLength));
+    }
+  } finally {
+    for (const fd of [socket4, socket6]) if (fd >= 0) closeSync(fd);
+  }
+}
+
+function ifreq(name: string, fill?: (value: DataView) => void): Buffer {
+  const request = Buffer.alloc(IFREQ_BYTES);
+  request.write(name, 0, IFNAMSIZ - 1);
+  fill?.(valueIn(request));
+  return request;
+}
+
+function valueIn(request: Buffer): DataView {
+  return new DataView(request.buffer, request.byteOffset + IFNAMSIZ);
+}
+
+function control(fd: number, request: keyof typeof Request, argument: Buffer): Buffer {
+  if (ioctl(fd, Request[request], argument) >= 0) return argument;
+  const code = getSystemErrorName(-koffi.errno());
+  // A device that was made beforehand may have its address already.
+  if (code === "EEXIST") return argument;
+  throw Object.assign(new Error(`${request} failed with ${code}`), { code });
+}

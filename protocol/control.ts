@@ -1,0 +1,109 @@
+// Messages between an agent and its controller. See docs/mqtt.md.
+import * as v from "valibot";
+import { ID_PATTERN } from "./address.js";
+import { MAX_ROUTE_HOPS } from "./packet.js";
+import { BytesSchema, decodeCbor, encodeCbor } from "./support/cbor.js";
+import { MalformedError } from "./support/errors.js";
+
+export const CONTROL_VERSION = 1;
+export const MAX_CONTROL_BYTES = 64 * 1024;
+export const MAX_REPORTED_NEIGHBORS = 64;
+export const MAX_REI_BATCH = 50;
+
+const within = (least: number, most: number) => v.pipe(v.number(), v.minValue(least), v.maxValue(most));
+const Count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
+const AddressSchema = v.pipe(Count, v.maxValue(2 ** 48 - 1));
+const Path = v.pipe(v.array(AddressSchema), v.maxLength(MAX_ROUTE_HOPS));
+const MotionSchema = v.object({
+  lat: within(-90, 90),
+  lon: within(-180, 180),
+  eastMps: within(-400, 400),
+  northMps: within(-400, 400),
+});
+
+const Report = v.object({
+  type: v.literal("report"),
+  certificate: v.optional(BytesSchema),
+  motion: v.nullable(MotionSchema),
+  rangeM: within(1, 100_000),
+  /** Address and two-way quality in percent, for each usable link. */
+  neighbors: v.pipe(v.array(v.tuple([AddressSchema, within(0, 100)])), v.maxLength(MAX_REPORTED_NEIGHBORS)),
+});
+
+const ReiRecord = v.object({
+  sequence: Count,
+  sender: AddressSchema,
+  /** How long ago the first of these hops began. */
+  ageMs: within(0, 2 ** 48),
+  /** The time that the hops took, summed. */
+  durationMs: within(0, 2 ** 48),
+  packets: Count,
+  bytes: Count,
+});
+
+const Uplink = v.variant("type", [
+  Report,
+  v.object({ type: v.literal("locate"), subject: Count }),
+  v.object({ type: v.literal("route"), source: AddressSchema, destination: AddressSchema }),
+  v.object({ type: v.literal("rei"), outbox: Count, records: v.pipe(v.array(ReiRecord), v.maxLength(MAX_REI_BATCH)) }),
+  v.object({ type: v.literal("relayed"), path: Path, envelope: BytesSchema }),
+]);
+
+const Downlink = v.variant("type", [
+  /** Asks for a report that carries the certificate. */
+  v.object({ type: v.literal("identify") }),
+  v.object({
+    type: v.literal("location"),
+    subject: Count,
+    certificate: v.nullable(BytesSchema),
+    motion: v.nullable(MotionSchema),
+    ageMs: within(0, 2 ** 48),
+  }),
+  v.object({
+    type: v.literal("flow"),
+    destination: AddressSchema,
+    source: v.optional(AddressSchema),
+    /** Ids, so that the node can show the route to people. */
+    relays: v.pipe(v.array(v.pipe(v.string(), v.regex(ID_PATTERN))), v.maxLength(MAX_ROUTE_HOPS)),
+    priority: within(0, 0xffff),
+    idleMs: within(1, 2 ** 32),
+    hardMs: within(1, 2 ** 32),
+  }),
+  v.object({ type: v.literal("no-route"), destination: AddressSchema }),
+  v.object({ type: v.literal("rei-ack"), outbox: Count, sequence: Count }),
+  v.object({ type: v.literal("relay"), path: Path, envelope: BytesSchema }),
+  v.object({ type: v.literal("challenge"), token: Count }),
+]);
+
+const Health = v.object({
+  online: v.boolean(),
+  /** Differs for each run, so that two devices with one identity can be told apart. */
+  boot: Count,
+  uptimeS: v.optional(Count),
+  fix: v.optional(v.boolean()),
+  neighbors: v.optional(Count),
+  problems: v.optional(v.array(v.string())),
+});
+
+export type UplinkMessage = v.InferOutput<typeof Uplink>;
+export type DownlinkMessage = v.InferOutput<typeof Downlink>;
+export type HealthMessage = v.InferOutput<typeof Health>;
+export type ReiRecord = v.InferOutput<typeof ReiRecord>;
+export type Up<T extends UplinkMessage["type"]> = Extract<UplinkMessage, { type: T }>;
+export type Down<T extends DownlinkMessage["type"]> = Extract<DownlinkMessage, { type: T }>;
+
+export function encodeControl(message: UplinkMessage | DownlinkMessage | HealthMessage): Buffer {
+  return encodeCbor([CONTROL_VERSION, message]);
+}
+
+function decoderOf<S extends v.GenericSchema>(schema: S): (bytes: Buffer) => v.InferOutput<S> {
+  const versioned = v.tuple([v.literal(CONTROL_VERSION), schema]);
+  return (bytes) => {
+    if (bytes.length > MAX_CONTROL_BYTES) throw new MalformedError(`larger than ${MAX_CONTROL_BYTES} bytes`);
+    return decodeCbor(bytes, versioned)[1];
+  };
+}
+
+export const decodeUplink = decoderOf(Uplink);
+export const decodeDownlink = decoderOf(Downlink);
+export const decodeHealth = decoderOf(Health);

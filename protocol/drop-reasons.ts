@@ -1,0 +1,29 @@
+/** Every reason for which an agent discards a frame or a packet, with what it means. */
+export const DROP_REASONS = {
+  malformed: "the bytes did not follow the format",
+  "unknown-version": "the frame came from a newer wire format",
+  "unknown-kind": "the frame or packet is of a kind that this agent does not know",
+  "foreign-fleet": "the sender belongs to another fleet",
+  stranger: "the sender has not yet answered a challenge",
+  forged: "a signature or seal did not verify",
+  replayed: "the counter had been used before",
+  "rate-limited": "too many queries, handshakes or bad frames in a short time",
+  duplicate: "another copy of the packet had already come",
+  "hop-limit": "the packet took too many hops",
+  expired: "the packet's lifetime ended in a queue",
+  "no-route": "no path to the destination appeared within the packet's lifetime",
+  "unknown-destination": "no node answered to the destination's name or address",
+  "unknown-source": "the source's certificate could not be found",
+  "queue-full": "a link's queue was full",
+  "store-full": "too many packets were already waiting for a path",
+  "too-large": "the packet does not fit in the pieces that a link allows",
+  "spoofed-source": "the IP source address does not belong to the sender",
+  "not-mesh-address": "the IP destination is not a node of this fleet",
+  "no-ip-device": "an IP packet came, and the IP device is closed or full",
+  "inbox-full": "no program was listening, and the inbox was full",
+  "no-uplink": "a control message could not be passed toward the controller",
+  "outbox-full": "the oldest REI made room for new",
+} as const;
+
+export type DropReason = keyof typeof DROP_REASONS;
+export type DropCounts = Partial<Record<DropReason, number>>;

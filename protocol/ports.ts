@@ -1,0 +1,59 @@
+// What the cores need from outside. The daemons supply real parts, and `sim/` virtual ones.
+import type { Address } from "./address.js";
+import type { ReiRecord } from "./control.js";
+
+export interface Randomness {
+  /** Uniform in [0, 1), for jitter. */
+  fraction(): number;
+  /** Unpredictable, for challenges and nonces. */
+  bytes(count: number): Buffer;
+}
+
+/** A random whole number of `size` bytes, up to six. */
+export function randomUint(random: Randomness, size: number): number {
+  return random.bytes(size).readUIntBE(0, size);
+}
+
+/** One report from a position receiver. */
+export interface Fix {
+  lat: number;
+  lon: number;
+  speedMps?: number | undefined;
+  headingDeg?: number | undefined;
+}
+
+export type Shelf = "peer" | "outgoing" | "carried" | "delivered" | "inbox";
+
+export interface StoredItem {
+  key: string;
+  value: Buffer;
+  ageMs: number;
+}
+
+/** What an agent keeps across a restart. Its user bounds each shelf. */
+export interface Store {
+  put(shelf: Shelf, key: string, value: Buffer): void;
+  remove(shelf: Shelf, key: string): void;
+  /** Oldest first. */
+  load(shelf: Shelf): StoredItem[];
+  /** Writes are batched. This makes them durable now, and says whether that worked. */
+  flush(): boolean;
+}
+
+/** REI that waits for the controller's acknowledgement. */
+export interface Outbox {
+  /** Names this outbox, since sequences start again in a new one. */
+  readonly id: number;
+  readonly size: number;
+  /** Returns how many old records made room. */
+  append(records: Omit<ReiRecord, "sequence">[]): number;
+  oldest(count: number): ReiRecord[];
+  removeThrough(sequence: number): void;
+}
+
+/** Where the controller keeps REI. */
+export interface ReiArchive {
+  /** Returns whether the records are safe. Those that it already has are skipped. */
+  add(receiver: Address, outbox: number, records: ReiRecord[]): boolean;
+  rememberName(address: Address, id: string): void;
+}

@@ -1,0 +1,56 @@
+// Installs and builds whatever is missing or out of date, so that `npm start` and `npm test` work in a fresh clone.
+// It prints only to standard error, which leaves standard output to the command that follows.
+import { spawnSync } from "node:child_process";
+import { createHash } from "node:crypto";
+import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+process.chdir(fileURLToPath(new URL("..", import.meta.url)));
+
+function run(command, ...args) {
+  const { status } = spawnSync(command, args, {
+    stdio: ["ignore", 2, 2],
+    env: { ...process.env, ROADHOP_SETTING_UP: "1" },
+  });
+  if (status !== 0) {
+    console.error(
+      `"${command} ${args.join(" ")}" failed. Roadhop needs Node 20.19 or later, python3, make and a C++ compiler.`,
+    );
+    process.exit(status ?? 1);
+  }
+}
+
+function whenChanged(stampFile, inputs, work) {
+  const stamp = inputs.reduce((hash, input) => hash.update(input), createHash("sha256")).digest("hex");
+  if (existsSync(stampFile) && readFileSync(stampFile, "utf8") === stamp) return;
+  work();
+  writeFileSync(stampFile, stamp);
+}
+
+function sources(dir) {
+  return readdirSync(dir, { withFileTypes: true }).flatMap((entry) => {
+    if (/^(\.|node_modules$|dist$)/.test(entry.name)) return [];
+    const path = join(dir, entry.name);
+    return entry.isDirectory() ? sources(path) : /\.ts$|^tsconfig/.test(entry.name) ? [path, readFileSync(path)] : [];
+  });
+}
+
+// npm runs this as `prepare` at the end of an install, our own included.
+if (process.env.ROADHOP_SETTING_UP) process.exit(0);
+const justInstalled = process.env.npm_lifecycle_event === "prepare";
+
+// Native modules are built for one major version of Node.
+whenChanged("node_modules/.roadhop-stamp", [readFileSync("package-lock.json"), process.versions.modules], () => {
+  if (justInstalled) return;
+  console.error("Installing dependencies. SQLite may have to be compiled, which takes a few minutes, once.");
+  process.env.JOBS ??= "max";
+  run("npm", "ci", "--include=dev", "--no-audit", "--no-fund");
+});
+
+whenChanged("dist/.stamp", sources("."), () => {
+  console.error("Building.");
+  rmSync("dist", { recursive: true, force: true });
+  run(process.execPath, "node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json");
+  chmodSync("dist/cli/main.js", 0o755);
+});

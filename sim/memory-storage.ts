@@ -1,0 +1,82 @@
+// Storage for virtual nodes. It outlives a node's restart, as a disk would.
+import type { Address } from "../protocol/address.js";
+import type { ReiRecord } from "../protocol/control.js";
+import type { Outbox, ReiArchive, Shelf, Store, StoredItem } from "../protocol/ports.js";
+
+const MAX_RECORDS = 100_000;
+
+export class MemoryStore implements Store {
+  private readonly shelves = new Map<Shelf, Map<string, { value: Buffer; atMs: number }>>();
+
+  constructor(private readonly now: () => number) {}
+
+  put(shelf: Shelf, key: string, value: Buffer): void {
+    this.shelves.set(shelf, (this.shelves.get(shelf) ?? new Map()).set(key, { value, atMs: this.now() }));
+  }
+
+  remove(shelf: Shelf, key: string): void {
+    this.shelves.get(shelf)?.delete(key);
+  }
+
+  load(shelf: Shelf): StoredItem[] {
+    return Array.from(this.shelves.get(shelf) ?? [], ([key, { value, atMs }]) => ({
+      key,
+      value,
+      ageMs: this.now() - atMs,
+    }));
+  }
+
+  flush(): boolean {
+    return true;
+  }
+}
+
+export class MemoryOutbox implements Outbox {
+  readonly id = 1;
+  private records: { record: ReiRecord; atMs: number }[] = [];
+  private sequence = 0;
+
+  constructor(private readonly now: () => number) {}
+
+  get size(): number {
+    return this.records.length;
+  }
+
+  append(records: Omit<ReiRecord, "sequence">[]): number {
+    this.records.push(
+      ...records.map((record) => ({ record: { ...record, sequence: ++this.sequence }, atMs: this.now() })),
+    );
+    return this.records.splice(0, this.size - MAX_RECORDS).length;
+  }
+
+  oldest(count: number): ReiRecord[] {
+    return this.records
+      .slice(0, count)
+      .map(({ record, atMs }) => ({ ...record, ageMs: Math.round(record.ageMs + this.now() - atMs) }));
+  }
+
+  removeThrough(sequence: number): void {
+    this.records = this.records.filter(({ record }) => record.sequence > sequence);
+  }
+}
+
+export class MemoryArchive implements ReiArchive {
+  readonly records: (ReiRecord & { receiver: Address })[] = [];
+  readonly names = new Map<Address, string>();
+  private readonly storedThrough = new Map<string, number>();
+
+  add(receiver: Address, outbox: number, records: ReiRecord[]): boolean {
+    const key = `${receiver}/${outbox}`;
+    for (const record of records) {
+      if (record.sequence <= (this.storedThrough.get(key) ?? -1)) continue;
+      this.storedThrough.set(key, record.sequence);
+      this.records.push({ ...record, receiver });
+    }
+    if (this.records.length > 2 * MAX_RECORDS) this.records.splice(0, MAX_RECORDS);
+    return true;
+  }
+
+  rememberName(address: Address, id: string): void {
+    this.names.set(address, id);
+  }
+}
