@@ -14,9 +14,9 @@ export class PacketQueue {
 
   /** Returns the packet that had to go, if any. */
   push(transit: Transit): Transit | undefined {
-    const { priority, source, destination, flow } = transit.packet;
+    const { priority, source, destination, flow, kind } = transit.packet;
     const level = this.levels[priority] as Map<number, Transit[]>;
-    const key = (source ^ (destination * 31) ^ (flow << 8)) & 0x3fffffff;
+    const key = (source ^ (destination * 31) ^ (flow << 8) ^ (kind << 16)) & 0x3fffffff;
     const conversation = level.get(key);
     if (conversation) conversation.push(transit);
     else level.set(key, [transit]);

@@ -1,0 +1,55 @@
+import { type ChildProcess, execFileSync, type SpawnOptions, spawn } from "node:child_process";
+import { once } from "node:events";
+import { accessSync, constants } from "node:fs";
+import { delimiter, join } from "node:path";
+
+export type Command = [program: string, ...args: string[]];
+
+/** Debian keeps daemons in sbin, which an ordinary user's PATH lacks. */
+const PATH = [process.env.PATH, "/usr/sbin", "/sbin"].join(delimiter);
+
+export function isInstalled(program: string): boolean {
+  return PATH.split(delimiter).some((dir) => {
+    try {
+      accessSync(join(dir, program), constants.X_OK);
+      return true;
+    } catch {
+      return false;
+    }
+  });
+}
+
+export function runSync([program, ...args]: Command, input?: string): string {
+  return execFileSync(program, args, { input, encoding: "utf8", stdio: "pipe", env: { ...process.env, PATH } });
+}
+
+/** A child process and all that it has printed. */
+export class Child {
+  stdout = "";
+  stderr = "";
+  readonly process: ChildProcess;
+  /** Its exit code, or null after a signal. */
+  readonly exited: Promise<number | null>;
+
+  constructor([program, ...args]: Command, options: SpawnOptions = {}) {
+    this.process = spawn(program, args, { ...options, env: { ...process.env, PATH, ...options.env } });
+    this.process.stdout?.setEncoding("utf8").on("data", (text) => {
+      this.stdout += text;
+    });
+    this.process.stderr?.setEncoding("utf8").on("data", (text) => {
+      this.stderr += text;
+    });
+    this.process.stdin?.on("error", () => {});
+    this.exited = once(this.process, "close").then(([code]) => code);
+  }
+
+  async stop(signal: NodeJS.Signals = "SIGTERM"): Promise<number | null> {
+    this.process.kill(signal);
+    const timer = setTimeout(() => this.process.kill("SIGKILL"), 5000);
+    return this.exited.finally(() => clearTimeout(timer));
+  }
+}
+
+export function roadhop(...args: string[]): Command {
+  return [process.execPath, new URL("../../cli/main.js", import.meta.url).pathname, ...args];
+}

@@ -1,0 +1,7 @@
+import { percentile } from "../protocol/support/numbers.js";
+
+/** The median, with the least and the most where they differ. */
+export function spread(values: number[], decimals: number, unit = ""): string {
+  const [least, median, most] = [0, 50, 100].map((percent) => percentile(values, percent)?.toFixed(decimals) ?? "-");
+  return `${median}${unit}${least === most ? "" : ` (${least} to ${most})`}`;
+}

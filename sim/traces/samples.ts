@@ -1,0 +1,25 @@
+/** Degrees of longitude (`x`) and latitude (`y`), or metres east and north. */
+export type Coordinates = "degrees" | "metres";
+
+/** Where a reader puts what it finds. */
+export interface SampleSink {
+  /** Says how the samples that follow are measured. */
+  use(coordinates: Coordinates): void;
+  add(vehicle: string, timeS: number, x: number, y: number, line: number): void;
+  /** Counts a row that cannot be used. `cause` is one of a few fixed phrases. */
+  reject(line: number, cause: string): void;
+  /** Moves all of a vehicle's samples in time, for a log whose date comes late. */
+  shift(vehicle: string, byS: number): void;
+}
+
+export interface TraceFile {
+  path: string;
+  /** The vehicle's name, where the file itself gives none. */
+  name: string;
+  /** The start of the text, for telling formats and dialects apart. */
+  head: string;
+  text(): AsyncIterable<string>;
+}
+
+export const NO_TIME = "no readable time";
+export const NO_POSITION = "no readable position";

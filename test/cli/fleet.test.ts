@@ -1,0 +1,61 @@
+import { copyFileSync, readFileSync, renameSync, statSync } from "node:fs";
+import { join } from "node:path";
+import t from "tap";
+import { loadAgentConfig } from "../../config/load.js";
+import { loadIdentity } from "../../daemon/fleet/key-files.js";
+import { cli, scratch } from "../support/live.js";
+
+t.setTimeout(120_000);
+const dir = scratch(t);
+const fleet = join(dir, "my fleet");
+const enroll = (id, out, ...args) => cli("enroll", id, "--fleet", fleet, "--out", join(dir, out), ...args);
+
+t.test("init and enroll make folders that can be moved", async (t) => {
+  t.equal((await cli("init", fleet, "--url", "mqtts://base.example:9000")).code, 0);
+  t.match(readFileSync(join(fleet, "controller.toml"), "utf8"), 'listen = "[::]:9000"');
+  const enrolled = (
+    await enroll("Engine_1", "out", "--role", "rsu", "--class", "fire", "--ipv4", "10.77.0.5/16", "--json")
+  ).json();
+  t.match(enrolled, { id: "Engine_1", role: "rsu", class: "fire", ipv4: "10.77.0.5", address: /^fd/ });
+  renameSync(join(dir, "out"), join(dir, "moved"));
+  const config = loadAgentConfig({ file: join(dir, "moved", "roadhop.toml"), env: {} });
+  t.equal(config["controller.url"].host, "base.example:9000");
+  t.match(loadIdentity(config["identity.dir"]).certificate, { id: "Engine_1", role: "rsu", priorityClass: "fire" });
+  for (const key of ["moved/keys/mesh.key", "moved/keys/tls.key", "my fleet/authority/authority.key"])
+    t.equal(statSync(join(dir, key)).mode & 0o777, 0o600);
+
+  const before = loadIdentity(config["identity.dir"]).certificate;
+  t.match((await enroll("Engine_1", "moved", "--replace", "--json")).json(), {
+    address: enrolled.address,
+    ipv4: "10.77.0.5",
+  });
+  t.equal(loadIdentity(config["identity.dir"]).certificate.serial, before.serial + 1);
+});
+
+t.test("a mistake is named, and no key is lost", async (t) => {
+  const keys = () =>
+    ["moved/keys/mesh.key", "my fleet/authority/authority.key"].map((key) => readFileSync(join(dir, key), "utf8"));
+  const before = keys();
+  const cases = [
+    [() => cli("init", fleet), /would replace its keys/],
+    [() => enroll("engine_1", "other"), /"Engine_1" is already enrolled/],
+    [() => enroll("car-2", "moved"), /already holds the keys of "Engine_1"/],
+    [() => enroll("Löschzug #2/+", "other"), /cannot be a node id.*"Loschzug-2"/],
+    [() => enroll("controller", "other"), /the controller's name/],
+    [() => enroll("car-2", "other", "--ipv4", "10.77.0.5/16"), /belongs to "Engine_1"/],
+    [() => enroll("car-2", "other", "--role", "boat"), /vehicle, rsu/],
+    [() => cli("enroll", "car-2", "--fleet", dir, "--out", join(dir, "other")), /holds no fleet/],
+  ];
+  for (const [run, stderr] of cases) t.match(await run(), { code: 1, stdout: /^$/, stderr });
+  t.same(keys(), before);
+});
+
+t.test("an agent with the wrong keys or settings does not start", async (t) => {
+  const config = join(dir, "moved", "roadhop.toml");
+  t.match(await cli("agent", "--config", config, "--set", "radio.interfce=x"), {
+    code: 1,
+    stderr: /Did you mean "radio.interface"/,
+  });
+  copyFileSync(join(fleet, "keys", "mesh.key"), join(dir, "moved", "keys", "mesh.key"));
+  t.match(await cli("agent", "--config", config), { code: 1, stderr: /mesh.key is not the key of Engine_1/ });
+});

@@ -1,0 +1,97 @@
+import { join } from "node:path";
+import { connectAsync } from "mqtt";
+import t from "tap";
+import { loadTls } from "../../daemon/fleet/key-files.js";
+import { decodeHealth, encodeControl } from "../../protocol/control.js";
+import { Topics } from "../../protocol/topics.js";
+import { connected, loopbackFleet, problem, until } from "../support/live.js";
+import { needs } from "../support/needs.js";
+
+for (const [broker, options] of [
+  ["the embedded broker", needs()],
+  ["Mosquitto", needs("mosquitto")],
+]) {
+  t.test(`${broker} keeps health and last wills, and confines each node`, options, async (t) => {
+    const [fleet, foreign] = [await loopbackFleet(t), await loopbackFleet(t)];
+    const url = `mqtts://127.0.0.1:${fleet.port}`;
+    const topics = new Topics(fleet.id, "default");
+    const dial = async (tls) => {
+      const { ca } = loadTls(join(fleet.folder("a"), "keys"));
+      const client = await connectAsync(url, { ...tls, ca, reconnectPeriod: 0 }, false);
+      t.teardown(() => void client.end(true));
+      return client.on("error", () => {});
+    };
+    const keysOf = (folder) => loadTls(join(folder, "keys"));
+    await Promise.all([fleet.add("a", 0), fleet.add("b", 1000), foreign.add("a", 0)]);
+    if (broker === "Mosquitto") fleet.startMosquitto("127.0.0.1");
+    const controller = fleet.startController(broker === "Mosquitto" ? [`controller.url=${url}`] : []);
+    const agent = fleet.startAgent("a");
+    const a = await fleet.client("a");
+    await connected(a);
+
+    const seen = [];
+    const observer = await dial(keysOf(fleet.folder("fleet")));
+    observer.on("message", (topic, payload, { retain }) => seen.push({ topic, payload, retain }));
+    await observer.subscribeAsync(topics.node("+", "+").replace(/\/\+$/, "/#"));
+    const health = () =>
+      seen
+        .filter(({ topic }) => topic === topics.node("a", "health"))
+        .map(({ payload, retain }) => ({ ...decodeHealth(payload), retain }));
+    t.match(await until("health comes", () => health()[0]), { online: true, retain: true, fix: true });
+
+    await t.rejects(dial({}), "no certificate");
+    await t.rejects(dial(keysOf(foreign.folder("a"))), "another fleet's certificate");
+    const flow = encodeControl({
+      type: "flow",
+      destination: 1,
+      relays: [],
+      priority: 1,
+      idleMs: 60_000,
+      hardMs: 60_000,
+    });
+    const overheard = [];
+    const spy = await dial(keysOf(fleet.folder("b")));
+    spy.on("message", (topic) => overheard.push(topic));
+    for (const topic of ["#", topics.node("a", "up"), topics.node("+", "health")])
+      await spy.subscribeAsync(topic).catch(() => {});
+    for (const topic of [topics.node("a", "down"), topics.node("a", "up"), topics.node("b", "up")])
+      (await dial(keysOf(fleet.folder("b")))).publish(topic, flow);
+    const arrived = () => seen.filter(({ payload }) => payload.equals(flow)).map(({ topic }) => topic);
+    await until("its own topic is delivered", () => arrived().length > 0);
+    const reports = () => seen.filter(({ topic }) => topic === topics.node("a", "up")).length;
+    const reportsBefore = reports();
+    await until("a has reported again", () => reports() > reportsBefore);
+    t.same([arrived(), await a.flows()], [[topics.node("b", "up")], []]);
+    t.same(
+      overheard.filter((topic) => topic.includes("/node/a/")),
+      [],
+    );
+
+    await agent.stop("SIGKILL");
+    t.match(await until("the will comes", () => health().find(({ online }) => !online)), { online: false });
+
+    fleet.startAgent("a");
+    const again = await fleet.client("a");
+    await connected(again);
+    await controller.stop("SIGKILL");
+    await connected(again, false);
+    await problem(again, broker === "Mosquitto" ? "controller" : "broker");
+    fleet.startController(broker === "Mosquitto" ? [`controller.url=${url}`] : []);
+    await connected(again);
+    await until(
+      "the new controller knows it",
+      async () => (await fleet.cli("controller", "status", "--json")).json().nodes[0].id === "a",
+    );
+  });
+}
+
+t.test("an agent refuses another fleet's broker, and says why", needs(), async (t) => {
+  const [fleet, foreign] = [await loopbackFleet(t), await loopbackFleet(t)];
+  await fleet.add("a", 0);
+  foreign.startController();
+  fleet.startAgent("a", [`controller.url=mqtts://127.0.0.1:${foreign.port}`]);
+  const a = await fleet.client("a");
+  t.ok(
+    await until("it says so", async () => /not one that this fleet issued/.test((await problem(a, "broker")).message)),
+  );
+});
