@@ -25,6 +25,7 @@ import { Handshakes } from "./neighbors/handshakes.js";
 import { Neighbor } from "./neighbors/neighbor.js";
 import { NeighborTable } from "./neighbors/neighbor-table.js";
 import { Radio } from "./neighbors/radio.js";
+import { Strangers } from "./neighbors/strangers.js";
 import { OwnPosition } from "./own-position.js";
 import { type Peer, Peers } from "./peers.js";
 import { Statistics } from "./statistics.js";
@@ -36,6 +37,7 @@ export class Agent {
   readonly context: Context;
   readonly position: OwnPosition;
   readonly neighbors: NeighborTable;
+  readonly strangers: Strangers;
   readonly channel: ControlChannel;
   readonly inbox: Inbox;
   readonly views: Views;
@@ -65,20 +67,31 @@ export class Agent {
     const peers = new Peers(context);
     const radio = new Radio(context);
     const neighbors = new NeighborTable(context, position);
+    const strangers = new Strangers(context, position, neighbors, (address, endpoint) =>
+      handshakes.open(address, endpoint),
+    );
     const flows = new FlowTable(settings.flowCapacity, alarms.now, this.statistics.counters);
     this.context = context;
     this.position = position;
     this.peers = peers;
     this.neighbors = neighbors;
+    this.strangers = strangers;
 
-    this.forwarder = new Forwarder(context, neighbors, flows, new NextHop(context, position, neighbors, peers, flows), {
-      deliver: (packet, from) => this.deliver(packet, from),
-      askPosition: (subject) => this.controller.askPosition(subject),
-      askRoute: (source, destination) => this.controller.askRoute(source, destination),
-      seek: (subject) => this.search.seek(subject),
-      linkAppeared: () => this.search.linkAppeared(),
-      traceEnded: (packet, reason) => this.echoes.reportEnd(packet, reason),
-    });
+    this.forwarder = new Forwarder(
+      context,
+      neighbors,
+      strangers,
+      flows,
+      new NextHop(context, position, neighbors, peers, flows),
+      {
+        deliver: (packet, from) => this.deliver(packet, from),
+        askPosition: (subject) => this.controller.askPosition(subject),
+        askRoute: (packet) => this.controller.askRoute(packet),
+        seek: (subject) => this.search.seek(subject),
+        linkAppeared: () => this.search.linkAppeared(),
+        traceEnded: (packet, reason) => this.echoes.reportEnd(packet, reason),
+      },
+    );
     this.search = new MeshSearch(context, radio, neighbors, peers, {
       sendToNeighbor: (neighbor, kind, payload) => this.forwarder.sendToNeighbor(neighbor, kind, payload),
       answer: (asker) => this.transport.answerQuery(asker),
@@ -99,13 +112,14 @@ export class Agent {
     this.echoes = new Echo(context, peers, this.transport, this.forwarder);
     this.ip = new IpGateway(context, this.transport);
 
-    this.beaconer = new Beaconer(context, radio, position, neighbors, () => this.channel.uplinkHops());
-    const handshakes = new Handshakes(context, radio, peers, neighbors, this.beaconer, (introduction) => {
+    this.beaconer = new Beaconer(context, radio, position, neighbors, strangers, () => this.channel.uplinkHops());
+    const handshakes: Handshakes = new Handshakes(context, radio, peers, neighbors, this.beaconer, (introduction) => {
       neighbors.add(new Neighbor(context, radio, this.forwarder, introduction));
+      strangers.linked(introduction.peer.certificate.address);
       this.transport.wake(introduction.peer);
       this.forwarder.linkReady();
     });
-    this.frames = new FrameReceiver(context, neighbors, handshakes, {
+    this.frames = new FrameReceiver(context, neighbors, strangers, handshakes, {
       packet: (bytes, from, waitedMs) => this.handlePacket(bytes, from, waitedMs),
       flood: (body, from) => this.deliverUnsealed(body[0] ?? 0, body.subarray(1), from),
     });

@@ -15,6 +15,8 @@ export class Peer {
   preservedMs = 0;
   /** The relays to it, from the last source route that came from it. */
   path: { relays: Address[]; learntAtMs: number } | undefined;
+  /** The controller sees no path to it. `carriers` leads to the vehicle that should carry messages there. */
+  partition: { carriers: Address[] | undefined; learntAtMs: number } | undefined;
   secret: Buffer | undefined;
 
   constructor(readonly certificate: Certificate) {}

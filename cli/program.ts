@@ -1,4 +1,5 @@
 // The command line's grammar. Each command's code is loaded only when it runs.
+
 import { readFileSync } from "node:fs";
 import { Argument, Command, Option } from "commander";
 import { CLASSES } from "../protocol/certificate.js";
@@ -7,6 +8,7 @@ import { DEFAULT_LIFETIME_MS } from "../protocol/messages.js";
 import { MAX_LIFETIME_MS } from "../protocol/packet.js";
 import { numberFrom, repeated } from "./options.js";
 import { PLANNERS } from "./planners/index.js";
+import { addSimFlags } from "./sim-flags.js";
 
 const NODE = "a node's id or address";
 
@@ -96,6 +98,7 @@ export function buildProgram(): Command {
     .addOption(json());
 
   program.commandsGroup("Plan offline:");
+  addSimFlags(command("sim", "rehearse a fleet on a recorded or generated drive")).addOption(json());
   command("plan", "solve planning problems from a JSON file")
     .addArgument(new Argument("<kind>").choices(Object.keys(PLANNERS)))
     .argument("<file>", 'one problem, or one a line; "-" is standard input')

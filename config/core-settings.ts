@@ -5,6 +5,7 @@ export function agentSettingsOf(config: Omit<AgentConfig, "state.dir">): AgentSe
   return {
     rangeM: config["radio.range_m"],
     beaconIntervalMs: config["radio.beacon_interval_ms"],
+    crowd: config["radio.crowd"],
     fixedPosition: config["position.fixed"],
     deadReckoningMs: 1000 * config["position.dead_reckoning_s"],
     nextHopRule: config["routing.next_hop"],
@@ -18,6 +19,8 @@ export function agentSettingsOf(config: Omit<AgentConfig, "state.dir">): AgentSe
 
 export function controllerSettingsOf(config: Omit<ControllerConfig, "state.dir">): ControllerSettings {
   return {
+    routingMethod: config["routing.method"],
+    reiWeight: config["routing.rei_weight"],
     nodeTimeoutMs: 1000 * config["routing.node_timeout_s"],
     flowIdleMs: 1000 * config["routing.flow_idle_s"],
     flowHardMs: 1000 * config["routing.flow_hard_s"],

@@ -7,7 +7,7 @@ import { MalformedError } from "../protocol/support/errors.js";
 import { clamp } from "../protocol/support/numbers.js";
 import { AgentChannels } from "./agent-channels.js";
 import { type KnownNode, NetworkView } from "./network-view.js";
-import { findRoute } from "./route-finder.js";
+import { RouteFinder } from "./route-finder.js";
 
 const FLOW_PRIORITY = 100;
 const LEAST_FLOW_MS = 1000;
@@ -26,9 +26,11 @@ export class Controller {
   readonly view: NetworkView;
   readonly counters = { messages: 0, refused: 0, lookups: 0, routes: 0, noRoutes: 0, corrections: 0 };
   private readonly channels: AgentChannels;
+  private readonly routes: RouteFinder;
 
   constructor(private readonly parts: ControllerParts) {
     this.view = new NetworkView(parts.now, parts.settings.nodeTimeoutMs);
+    this.routes = new RouteFinder(this.view, parts.settings);
     this.channels = new AgentChannels(parts.identity, parts.random, this.view, parts.publish);
   }
 
@@ -78,6 +80,7 @@ export class Controller {
     } else if (message.type === "rei") {
       const last = message.records.at(-1);
       if (last && this.parts.archive.add(node.address, message.outbox, message.records)) {
+        for (const record of message.records) this.routes.addRei(node, record);
         this.channels.send(node, { type: "rei-ack", outbox: message.outbox, sequence: last.sequence });
       }
     }
@@ -101,7 +104,13 @@ export class Controller {
     if (destination) this.sendLocation(asker, destination.address);
     if (!destination || !this.install(asker, destination)) {
       this.counters.noRoutes++;
-      this.channels.send(asker, { type: "no-route", destination: request.destination });
+      const carriers =
+        destination && request.carryMs ? this.routes.findCarrier(asker, destination, request.carryMs) : undefined;
+      this.channels.send(asker, {
+        type: "no-route",
+        destination: request.destination,
+        ...(carriers && { carriers: idsOf(carriers) }),
+      });
     }
     // The source learns the position and the whole route, so its next packets keep clear of the void.
     const source = request.source === asker.address ? undefined : this.view.live(request.source);
@@ -112,18 +121,22 @@ export class Controller {
   }
 
   private install(at: KnownNode, destination: KnownNode): boolean {
-    const route = findRoute(this.view, at, destination);
+    const route = this.routes.find(at, destination);
     if (!route) return false;
     const { flowIdleMs, flowHardMs } = this.parts.settings;
     this.counters.routes++;
     this.channels.send(at, {
       type: "flow",
       destination: destination.address,
-      relays: route.relays.map((relay) => relay.certificate.id),
+      relays: idsOf(route.relays),
       priority: FLOW_PRIORITY,
       idleMs: flowIdleMs,
       hardMs: Math.round(clamp(route.lifetimeMs, LEAST_FLOW_MS, flowHardMs)),
     });
     return true;
   }
+}
+
+function idsOf(nodes: KnownNode[]): string[] {
+  return nodes.map((node) => node.certificate.id);
 }

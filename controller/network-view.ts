@@ -7,6 +7,7 @@ import { BoundedMap } from "../protocol/support/bounded-map.js";
 const MAX_NODES = 100_000;
 const AMD_WINDOW_MS = 10_000;
 const MOST_EXTRAPOLATION_MS = 5000;
+const SAME_MOMENT_MS = 50;
 
 /** A node as its reports describe it. */
 export class KnownNode {
@@ -16,6 +17,8 @@ export class KnownNode {
   /** Two-way quality from 0 to 1, by neighbour. */
   links = new Map<Address, number>();
   private history: Track[] = [];
+  private motion: Motion | undefined;
+  private motionAtMs = Number.NaN;
 
   constructor(public certificate: Certificate) {}
 
@@ -35,12 +38,18 @@ export class KnownNode {
     return (1000 * movedM) / (this.track.atMs - first.atMs);
   }
 
+  /** A search asks many times for one moment, so the last answer is kept. */
   motionAt(nowMs: number): Motion | undefined {
-    return this.track && advance(this.track, Math.min(MOST_EXTRAPOLATION_MS, nowMs - this.track.atMs));
+    if (!(Math.abs(nowMs - this.motionAtMs) < SAME_MOMENT_MS)) {
+      this.motion = this.track && advance(this.track, Math.min(MOST_EXTRAPOLATION_MS, nowMs - this.track.atMs));
+      this.motionAtMs = nowMs;
+    }
+    return this.motion;
   }
 
   update(report: Up<"report">, nowMs: number): void {
     this.reportedAtMs = nowMs;
+    this.motionAtMs = Number.NaN;
     this.rangeM = report.rangeM;
     this.track = report.motion ? trackOf(report.motion, nowMs) : undefined;
     this.links = new Map(report.neighbors.map(([address, percent]) => [address, percent / 100]));

@@ -1,11 +1,17 @@
+import type { ReiRecord } from "../protocol/control.js";
 import { linkLifetimeMs, offset } from "../protocol/geometry.js";
 import { MAX_ROUTE_HOPS } from "../protocol/packet.js";
+import type { ControllerSettings } from "../protocol/settings.js";
+import { minBy } from "../protocol/support/numbers.js";
 import type { KnownNode, NetworkView } from "./network-view.js";
 import { aStar } from "./planners/a-star/a-star.js";
+import { TemporalRouter } from "./planners/tibar/temporal-router.js";
+import { TransitionModel } from "./planners/tibar/transition-model.js";
 
 const GOOD_QUALITY = 0.7;
 const LASTING_MS = 3000;
 const POOR_LINK_PENALTY = 5;
+const REBUILD_MS = 10_000;
 
 export interface Route {
   relays: KnownNode[];
@@ -13,38 +19,85 @@ export interface Route {
   lifetimeMs: number;
 }
 
-/** A route over the links that the nodes have reported. */
-export function findRoute(view: NetworkView, source: KnownNode, destination: KnownNode): Route | undefined {
-  const nowMs = view.now();
-  const goal = destination.motionAt(nowMs);
-  const lifetimeMs = (a: KnownNode, b: KnownNode): number => {
-    const [from, to] = [a.motionAt(nowMs), b.motionAt(nowMs)];
-    return from && to ? linkLifetimeMs(from, to, Math.max(a.rangeM, b.rangeM)) : Infinity;
-  };
-  const relays = aStar<KnownNode>(
-    {
+/** Routes over the links that the nodes have reported, by the method that the settings choose. */
+export class RouteFinder {
+  private readonly temporal: TemporalRouter;
+  private rebuiltAtMs: number;
+
+  constructor(
+    private readonly view: NetworkView,
+    private readonly settings: ControllerSettings,
+  ) {
+    this.temporal = new TemporalRouter(view, new TransitionModel(view, settings.reiWeight));
+    this.rebuiltAtMs = view.now();
+  }
+
+  addRei(receiver: KnownNode, { sender, ageMs, durationMs, packets }: ReiRecord): void {
+    const other = this.view.get(sender);
+    if (other && packets > 0) this.temporal.model.addRei(other, receiver, ageMs, durationMs / packets);
+  }
+
+  find(source: KnownNode, destination: KnownNode): Route | undefined {
+    const relays =
+      this.settings.routingMethod === "temporal" ? this.byTime(source, destination) : this.byAStar(source, destination);
+    if (!relays || relays.length >= MAX_ROUTE_HOPS) return undefined;
+    let [previous, lifetimeMs] = [source, Infinity];
+    for (const node of [...relays, destination]) {
+      lifetimeMs = Math.min(lifetimeMs, this.lifetimeMs(previous, node));
+      if (this.settings.routingMethod === "temporal") this.temporal.model.wither(previous, node);
+      previous = node;
+    }
+    return { relays, lifetimeMs };
+  }
+
+  /** The relays to the vehicle that should carry a message, ending with that vehicle. */
+  findCarrier(source: KnownNode, destination: KnownNode, lifetimeMs: number): KnownNode[] | undefined {
+    this.rebuildIfDue();
+    return this.temporal.findCarrier(source, destination, lifetimeMs);
+  }
+
+  private rebuildIfDue(): void {
+    if (this.view.now() - this.rebuiltAtMs < REBUILD_MS) return;
+    this.rebuiltAtMs = this.view.now();
+    this.temporal.model.rebuild();
+  }
+
+  private byTime(source: KnownNode, destination: KnownNode): KnownNode[] | undefined {
+    this.rebuildIfDue();
+    if (this.view.live(destination.address)) return this.temporal.findRelays(source, destination);
+    // A destination that cannot report has no edges to predict from, so the route goes to a node that hears it.
+    const hearers = [...this.view.all()].filter(
+      (node) => node.links.has(destination.address) && this.view.live(node.address),
+    );
+    const last = minBy(hearers, (node) => -(node.links.get(destination.address) ?? 0));
+    if (last === source) return [];
+    const relays = last && this.temporal.findRelays(source, last);
+    return last && relays && [...relays, last];
+  }
+
+  private byAStar(source: KnownNode, destination: KnownNode): KnownNode[] | undefined {
+    const nowMs = this.view.now();
+    const goal = destination.motionAt(nowMs);
+    const graph = {
       reachM: 2 * Math.max(source.rangeM, destination.rangeM),
-      amdMps: (node) => node.amdMps,
-      offset(node) {
+      amdMps: (node: KnownNode) => node.amdMps,
+      offset(node: KnownNode) {
         const motion = node.motionAt(nowMs);
         return goal && motion && offset(goal, motion);
       },
-      *neighbors(node) {
-        for (const [address, quality] of node.links) {
+      neighbors: (node: KnownNode) =>
+        [...node.links].flatMap(([address, quality]): [KnownNode, number][] => {
           // A destination that cannot report is still reached by those that hear it.
-          const other = address === destination.address ? destination : view.live(address);
-          if (other)
-            yield [other, quality >= GOOD_QUALITY && lifetimeMs(node, other) >= LASTING_MS ? 1 : POOR_LINK_PENALTY];
-        }
-      },
-    },
-    source,
-    destination,
-  );
-  if (!relays || relays.length >= MAX_ROUTE_HOPS) return undefined;
-  const path = [source, ...relays, destination];
-  return {
-    relays,
-    lifetimeMs: Math.min(...path.slice(1).map((node, index) => lifetimeMs(path[index] as KnownNode, node))),
-  };
+          const other = address === destination.address ? destination : this.view.live(address);
+          const isGood = other && quality >= GOOD_QUALITY && this.lifetimeMs(node, other) >= LASTING_MS;
+          return other ? [[other, isGood ? 1 : POOR_LINK_PENALTY]] : [];
+        }),
+    };
+    return aStar(graph, source, destination);
+  }
+
+  private lifetimeMs(a: KnownNode, b: KnownNode): number {
+    const [from, to] = [a.motionAt(this.view.now()), b.motionAt(this.view.now())];
+    return from && to ? linkLifetimeMs(from, to, Math.max(a.rangeM, b.rangeM)) : Infinity;
+  }
 }

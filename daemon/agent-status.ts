@@ -28,6 +28,7 @@ export function statusOf({ agent, config, radio, ip, problems, startedAtMs }: St
     uptimeS: Math.round((monotonicMs() - startedAtMs) / 1000),
     ...agent.position.view(),
     neighbors: agent.views.neighbors(),
+    heard: agent.strangers.crowd,
     avoided,
     controller: {
       connected: agent.channel.isOpen,

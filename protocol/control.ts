@@ -14,6 +14,8 @@ const within = (least: number, most: number) => v.pipe(v.number(), v.minValue(le
 const Count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 const AddressSchema = v.pipe(Count, v.maxValue(2 ** 48 - 1));
 const Path = v.pipe(v.array(AddressSchema), v.maxLength(MAX_ROUTE_HOPS));
+/** Ids, so that a node can show a route to people. */
+const Relays = v.pipe(v.array(v.pipe(v.string(), v.regex(ID_PATTERN))), v.maxLength(MAX_ROUTE_HOPS));
 const MotionSchema = v.object({
   lat: within(-90, 90),
   lon: within(-180, 180),
@@ -44,7 +46,13 @@ const ReiRecord = v.object({
 const Uplink = v.variant("type", [
   Report,
   v.object({ type: v.literal("locate"), subject: Count }),
-  v.object({ type: v.literal("route"), source: AddressSchema, destination: AddressSchema }),
+  v.object({
+    type: v.literal("route"),
+    source: AddressSchema,
+    destination: AddressSchema,
+    /** Set for a message that may be carried: how long it has left. */
+    carryMs: v.optional(within(0, 2 ** 32)),
+  }),
   v.object({ type: v.literal("rei"), outbox: Count, records: v.pipe(v.array(ReiRecord), v.maxLength(MAX_REI_BATCH)) }),
   v.object({ type: v.literal("relayed"), path: Path, envelope: BytesSchema }),
 ]);
@@ -63,13 +71,17 @@ const Downlink = v.variant("type", [
     type: v.literal("flow"),
     destination: AddressSchema,
     source: v.optional(AddressSchema),
-    /** Ids, so that the node can show the route to people. */
-    relays: v.pipe(v.array(v.pipe(v.string(), v.regex(ID_PATTERN))), v.maxLength(MAX_ROUTE_HOPS)),
+    relays: Relays,
     priority: within(0, 0xffff),
     idleMs: within(1, 2 ** 32),
     hardMs: within(1, 2 ** 32),
   }),
-  v.object({ type: v.literal("no-route"), destination: AddressSchema }),
+  v.object({
+    type: v.literal("no-route"),
+    destination: AddressSchema,
+    /** The way to the vehicle that should carry messages there. Empty: keep them. */
+    carriers: v.optional(Relays),
+  }),
   v.object({ type: v.literal("rei-ack"), outbox: Count, sequence: Count }),
   v.object({ type: v.literal("relay"), path: Path, envelope: BytesSchema }),
   v.object({ type: v.literal("challenge"), token: Count }),

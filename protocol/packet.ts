@@ -28,13 +28,13 @@ export function isSealed(kind: number): boolean {
 export const Priority = { control: 0, urgent: 1, normal: 2, bulk: 3 } as const;
 
 /** How a node chose the next hop. Positions in this list are the codes on the wire. */
-export const HOP_METHODS = ["direct", "greedy", "flow", "source-route", "perimeter", "mesh-path"] as const;
+export const HOP_METHODS = ["direct", "greedy", "flow", "source-route", "perimeter", "mesh-path", "carrier"] as const;
 export type HopMethod = (typeof HOP_METHODS)[number];
 
 export const MAX_LIFETIME_MS = 24 * 3600 * 1000;
 /** A packet that was sent with a longer lifetime is kept on disk while it waits. */
 export const CARRY_ABOVE_MS = 10_000;
-export const MAX_ROUTE_HOPS = 64;
+export const MAX_ROUTE_HOPS = 128;
 const MAX_PACKET_BYTES = 20_000;
 
 export interface Target extends LatLon {
@@ -62,6 +62,8 @@ export interface Packet {
   carry: boolean;
   /** A perimeter walk has failed for this packet, so it is not tried again. */
   walked: boolean;
+  /** The controller has chosen who carries it, so it is not passed on by position. */
+  entrusted: boolean;
   hops: number;
   hopLimit: number;
   /** Tells one conversation from another, for fair queueing. */
@@ -94,6 +96,7 @@ export function makePacket(fields: PacketFields): Packet {
     priority: fields.priority ?? Priority.control,
     carry: fields.carry ?? false,
     walked: fields.walked ?? false,
+    entrusted: fields.entrusted ?? false,
     hops: fields.hops ?? 0,
     hopLimit: fields.hopLimit ?? MAX_ROUTE_HOPS,
     flow: fields.flow ?? 0,
@@ -113,14 +116,20 @@ export function makePacket(fields: PacketFields): Packet {
 }
 
 const Option = { end: 0, target: 1, route: 2, perimeter: 3, trace: 4, certificate: 5 } as const;
-const Flag = { priority: 3, carry: 4, walked: 8 } as const;
+const Flag = { priority: 3, carry: 4, walked: 8, entrusted: 16 } as const;
 const LIFETIME_UNIT_MS = 10;
 const AGE_UNIT_MS = 100;
 
 export function encodePacket(packet: Packet, nowMs: number): Buffer {
   const writer = new Writer(64 + packet.payload.length)
     .uint(1, packet.kind)
-    .uint(1, packet.priority | (packet.carry ? Flag.carry : 0) | (packet.walked ? Flag.walked : 0))
+    .uint(
+      1,
+      packet.priority |
+        (packet.carry ? Flag.carry : 0) |
+        (packet.walked ? Flag.walked : 0) |
+        (packet.entrusted ? Flag.entrusted : 0),
+    )
     .uint(1, packet.hops)
     .uint(1, packet.hopLimit)
     .uint(1, packet.flow)
@@ -154,6 +163,7 @@ export function decodePacket(bytes: Buffer, nowMs: number): Packet {
     priority: flags & Flag.priority,
     carry: (flags & Flag.carry) !== 0,
     walked: (flags & Flag.walked) !== 0,
+    entrusted: (flags & Flag.entrusted) !== 0,
     hops: reader.uint(1),
     hopLimit: reader.uint(1),
     flow: reader.uint(1),

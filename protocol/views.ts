@@ -71,6 +71,8 @@ export interface Status extends HostView, PositionState {
   class: string;
   uptimeS: number;
   neighbors: NeighborView[];
+  /** Nodes in earshot. In a crowd only some of them are linked as neighbours. */
+  heard: number;
   avoided: AvoidedLink[];
   controller: {
     /** The controller can be reached, directly or through `via`. */

@@ -40,12 +40,17 @@ function sources(dir) {
 if (process.env.ROADHOP_SETTING_UP) process.exit(0);
 const justInstalled = process.env.npm_lifecycle_event === "prepare";
 
-// Native modules are built for one major version of Node.
-whenChanged("node_modules/.roadhop-stamp", [readFileSync("package-lock.json"), process.versions.modules], () => {
+whenChanged("node_modules/.roadhop-stamp", [readFileSync("package-lock.json")], () => {
   if (justInstalled) return;
   console.error("Installing dependencies. SQLite may have to be compiled, which takes a few minutes, once.");
   process.env.JOBS ??= "max";
-  run("npm", "ci", "--include=dev", "--no-audit", "--no-fund");
+  run("npm", "install", "--no-save", "--include=dev", "--no-audit", "--no-fund");
+});
+
+// SQLite's module is built for one major version of Node.
+whenChanged("node_modules/.roadhop-node", [process.versions.modules], () => {
+  if (spawnSync(process.execPath, ["-e", 'require("better-sqlite3")(":memory:")']).status !== 0)
+    run("npm", "rebuild", "better-sqlite3");
 });
 
 whenChanged("dist/.stamp", sources("."), () => {

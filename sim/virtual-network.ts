@@ -93,6 +93,7 @@ export class VirtualNetwork {
   readonly nodes = new Map<string, VirtualNode>();
   readonly archive = new MemoryArchive();
   controller: Controller | undefined;
+  /** One way. */
   uplinkDelayMs = 20;
   /** Sees each control message. One for which it returns false is lost. */
   onUplink: (node: VirtualNode, bytes: Buffer, direction: "up" | "down") => boolean = () => true;

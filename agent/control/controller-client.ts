@@ -1,5 +1,6 @@
 import type { Address, Subject } from "../../protocol/address.js";
 import { type Down, MAX_REPORTED_NEIGHBORS, type UplinkMessage } from "../../protocol/control.js";
+import type { Packet } from "../../protocol/packet.js";
 import type { Alarm } from "../../protocol/support/alarms.js";
 import { BoundedMap } from "../../protocol/support/bounded-map.js";
 import { round } from "../../protocol/support/numbers.js";
@@ -51,8 +52,9 @@ export class ControllerClient {
     return this.ask(this.positionQuestions, subject, { type: "locate", subject });
   }
 
-  askRoute(source: Address, destination: Address): boolean {
-    return this.ask(this.routeQuestions, destination, { type: "route", source, destination });
+  askRoute({ source, destination, carry, expiresAtMs }: Packet): boolean {
+    const carryMs = carry ? { carryMs: Math.round(expiresAtMs - this.context.now()) } : {};
+    return this.ask(this.routeQuestions, destination, { type: "route", source, destination, ...carryMs });
   }
 
   /** The controller may not know us. */
@@ -75,12 +77,17 @@ export class ControllerClient {
 
   handleFlow({ destination, source, relays, priority, idleMs, hardMs }: Down<"flow">): void {
     answer(this.routeQuestions, destination);
+    const peer = this.peers.get(destination);
+    if (peer) peer.partition = undefined;
     const addresses = relays.map((id) => this.peers.addressOf(id));
     this.flows.install({ destination, source, relays: addresses, priority, idleMs, hardMs, origin: "controller" });
   }
 
-  handleNoRoute({ destination }: Down<"no-route">): void {
+  handleNoRoute({ destination, carriers }: Down<"no-route">): void {
     answer(this.routeQuestions, destination);
+    const peer = this.peers.get(destination);
+    if (peer)
+      peer.partition = { carriers: carriers?.map((id) => this.peers.addressOf(id)), learntAtMs: this.context.now() };
   }
 
   private ask(questions: BoundedMap<Subject, Question>, subject: Subject, message: UplinkMessage): boolean {

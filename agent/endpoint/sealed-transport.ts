@@ -42,6 +42,7 @@ export interface TransportLinks {
 interface Held {
   sinceMs: number;
   priority: number;
+  content: Buffer;
   retry(): void;
 }
 
@@ -62,7 +63,7 @@ export class SealedTransport {
       sinceMs: (held) => held.sinceMs,
       priority: (held) => held.priority,
       retry: (held) => held.retry(),
-      evicted: () => context.statistics.drop("store-full"),
+      evicted: (held) => this.drop(held, "store-full"),
     });
   }
 
@@ -74,7 +75,12 @@ export class SealedTransport {
     const { address, identity, settings, statistics } = this.context;
     const peer = this.peers.get(outbound.to);
     if (!peer) {
-      const held = { sinceMs, priority: outbound.priority ?? 0, retry: () => this.send(outbound, sinceMs) };
+      const held = {
+        sinceMs,
+        priority: outbound.priority ?? 0,
+        content: outbound.body,
+        retry: () => this.send(outbound, sinceMs),
+      };
       this.hold(outbound.to, held, outbound.expiresAtMs, "unknown-destination");
       return;
     }
@@ -103,7 +109,12 @@ export class SealedTransport {
   receive(packet: Packet, lastHop: Address | undefined, sinceMs: number = this.context.now()): void {
     const peer = (packet.certificate && this.peers.learn(packet.certificate)) || this.peers.get(packet.source);
     if (peer?.certificate.address !== packet.source) {
-      const held = { sinceMs, priority: packet.priority, retry: () => this.receive(packet, lastHop, sinceMs) };
+      const held = {
+        sinceMs,
+        priority: packet.priority,
+        content: packet.payload,
+        retry: () => this.receive(packet, lastHop, sinceMs),
+      };
       this.hold(packet.source, held, peer ? -Infinity : packet.expiresAtMs, "unknown-source");
       return;
     }
@@ -190,11 +201,16 @@ export class SealedTransport {
 
   private hold(subject: Subject, held: Held, expiresAtMs: number, reason: DropReason): void {
     if (expiresAtMs <= this.context.now()) {
-      this.context.statistics.drop(reason);
+      this.drop(held, reason);
       return;
     }
     this.waiting.add(subject, held);
     this.links.lookUp(subject);
+  }
+
+  private drop({ content }: Held, reason: DropReason): void {
+    this.context.statistics.drop(reason);
+    this.context.host.dropped?.(reason, content);
   }
 
   private conversationWith(peer: Peer): Conversation {

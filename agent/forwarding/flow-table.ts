@@ -1,6 +1,8 @@
 import type { Address } from "../../protocol/address.js";
 import { minBy } from "../../protocol/support/numbers.js";
 
+const RENEW_BEFORE_MS = 1500;
+
 export interface FlowRule {
   destination: Address;
   /** Undefined matches every source. */
@@ -73,6 +75,11 @@ export class FlowTable {
 
   entries(): FlowEntry[] {
     return [...this.byDestination.keys()].flatMap((destination) => this.live(destination));
+  }
+
+  /** A controller's entry ends when its path is predicted to break, so one in use is asked for again before then. */
+  isDueForRenewal(entry: FlowEntry): boolean {
+    return entry.origin === "controller" && entry.installedAtMs + entry.hardMs - this.now() < RENEW_BEFORE_MS;
   }
 
   expiresAtMs(entry: FlowEntry): number {

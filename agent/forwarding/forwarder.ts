@@ -17,6 +17,7 @@ import type { HopObserver } from "../link/hop-sender.js";
 import { type Transit, transitOf } from "../link/transit.js";
 import type { Neighbor } from "../neighbors/neighbor.js";
 import { Grade, type NeighborTable } from "../neighbors/neighbor-table.js";
+import type { Strangers } from "../neighbors/strangers.js";
 import type { FlowTable } from "./flow-table.js";
 import type { Choice, NextHop } from "./next-hop.js";
 import { SeenPackets } from "./seen-packets.js";
@@ -33,7 +34,7 @@ export interface ForwarderLinks {
   deliver(packet: Packet, from: Neighbor | undefined): void;
   /** Each returns true while the controller's answer is worth waiting for. */
   askPosition(subject: Subject): boolean;
-  askRoute(source: Address, destination: Address): boolean;
+  askRoute(packet: Packet): boolean;
   seek(subject: Subject): void;
   linkAppeared(): void;
   /** A traced packet ends here. */
@@ -52,6 +53,7 @@ export class Forwarder implements HopObserver {
   constructor(
     private readonly context: Context,
     private readonly neighbors: NeighborTable,
+    private readonly strangers: Strangers,
     private readonly flows: FlowTable,
     private readonly nextHop: NextHop,
     private readonly links: ForwarderLinks,
@@ -151,7 +153,7 @@ export class Forwarder implements HopObserver {
   drop(transit: Transit, reason: DropReason): void {
     this.release(transit);
     this.context.statistics.drop(reason);
-    this.context.host.dropped?.(reason, transit.packet);
+    this.context.host.dropped?.(reason, transit.packet.payload);
     if (transit.packet.trace) this.links.traceEnded(transit.packet, reason);
   }
 
@@ -160,6 +162,7 @@ export class Forwarder implements HopObserver {
     if (packet.expiresAtMs <= this.context.now()) return this.drop(transit, "no-route");
     if (packet.hops >= packet.hopLimit) return this.drop(transit, "hop-limit");
     packet.target = this.nextHop.targetOf(transit);
+    this.strangers.invite(packet.destination);
     const choice = this.nextHop.choose(transit, Grade.marginal) ?? this.recover(transit);
     if (choice && (packet.hopLimit > 1 || choice.neighbor.address === packet.destination)) this.send(transit, choice);
     else if (isWorthASearch(packet)) this.hold(transit);
@@ -170,6 +173,13 @@ export class Forwarder implements HopObserver {
   private recover(transit: Transit): Choice | undefined {
     const { packet } = transit;
     const { counters } = this.context.statistics;
+    const worthASearch = isWorthASearch(packet);
+    const isLinking =
+      worthASearch &&
+      !packet.walked &&
+      !packet.entrusted &&
+      this.strangers.inviteToward(packet.destination, packet.target);
+    if (isLinking) return undefined;
     const doubted = this.nextHop.choose(transit, Grade.doubted);
     if (doubted) return this.nextHop.byMeshPath(transit) ?? doubted;
 
@@ -178,14 +188,16 @@ export class Forwarder implements HopObserver {
     packet.route = undefined;
     if (!transit.metVoid && packet.target) counters.voids++;
     transit.metVoid = true;
-    const worthASearch = isWorthASearch(packet);
     if (worthASearch) {
       if (!packet.target && this.links.askPosition(packet.destination)) return undefined;
-      if (this.links.askRoute(packet.source, packet.destination)) return undefined;
+      if (this.links.askRoute(packet)) return undefined;
     }
 
     const known = this.nextHop.byMeshPath(transit);
     if (known) return known;
+    const carrier = this.nextHop.byCarrier(transit);
+    packet.entrusted = carrier !== undefined;
+    if (carrier) return carrier === "keep" ? undefined : carrier;
     // Where the destination should be and is not, a walk would only circle the spot.
     const walk =
       packet.walked || this.nextHop.isAtTarget(transit) ? undefined : this.nextHop.byPerimeter(transit, Grade.marginal);
@@ -206,6 +218,7 @@ export class Forwarder implements HopObserver {
     if (packet.trace)
       leaving.trace = [...packet.trace, { id: this.context.identity.certificate.id, method: choice.method }];
     if (choice.flow) this.flows.countUse(choice.flow, packet.payload.length);
+    if (choice.flow && this.flows.isDueForRenewal(choice.flow)) this.links.askRoute(packet);
     transit.leaving = leaving;
     choice.neighbor.sender.send(transit);
   }

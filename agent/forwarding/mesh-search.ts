@@ -16,7 +16,7 @@ import type { Peer, Peers } from "../peers.js";
 const RINGS = [
   { hopLimit: 2, waitMs: 80, thorough: false },
   { hopLimit: 8, waitMs: 250, thorough: false },
-  { hopLimit: 32, waitMs: 500, thorough: false },
+  { hopLimit: MAX_ROUTE_HOPS, waitMs: 500, thorough: false },
   ...[1000, 2000, 4000, 8000].map((waitMs) => ({ hopLimit: MAX_ROUTE_HOPS, waitMs, thorough: true })),
 ];
 const FORGET_SEARCH_MS = 10_000;

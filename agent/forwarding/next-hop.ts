@@ -58,6 +58,13 @@ export class NextHop {
     return this.byPosition(transit, worstGrade);
   }
 
+  /** Toward the vehicle that the controller expects to meet the destination first; "keep" if that is this one. */
+  byCarrier({ packet }: Transit): Choice | "keep" | undefined {
+    const partition = packet.carry ? this.peers.get(packet.destination)?.partition : undefined;
+    if (!partition?.carriers || this.context.now() - partition.learntAtMs > FRESH_PATH_MS) return undefined;
+    return this.byRelays(partition.carriers, packet.destination, Grade.marginal, "carrier", undefined) ?? "keep";
+  }
+
   /** The path that a query or a recent packet took, as a new flow entry. It needs no geometry. */
   byMeshPath(transit: Transit): Choice | undefined {
     const { destination } = transit.packet;
@@ -168,12 +175,12 @@ export class NextHop {
   }
 
   private byPosition(transit: Transit, worstGrade: number): Choice | undefined {
-    const { destination, target, perimeter } = transit.packet;
+    const { destination, target, perimeter, entrusted } = transit.packet;
     const own = this.position.motion();
     const direct = this.neighbors.link(destination);
     const directly =
       direct && direct.grade <= worstGrade ? ({ neighbor: direct.neighbor, method: "direct" } as const) : undefined;
-    if (!own || !target || (direct?.grade === Grade.reliable && directly)) return directly;
+    if (!own || !target || entrusted || direct?.grade === Grade.reliable) return directly;
     if (perimeter && distanceM(own, target) >= distanceM(perimeter.entered, target)) {
       return directly ?? this.byPerimeter(transit, worstGrade);
     }

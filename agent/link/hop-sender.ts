@@ -13,7 +13,7 @@ import type { Transit } from "./transit.js";
 
 const TIMEOUTS_TO_FAIL = 8;
 const STEADY_TIMEOUTS = 3;
-const MOST_PROBE_GAP_MS = 2000;
+
 /** A link is doubted when chance would explain its silence less often than this. */
 const CHANCE_OF_FALSE_DOUBT = 0.01;
 const REORDERING_FRAMES = 3;
@@ -86,6 +86,7 @@ export class HopSender {
 
   /** Counts the link as failed until a probe is acknowledged. */
   prove(): void {
+    if (this.flights.length > 0) return;
     this.timeouts = TIMEOUTS_TO_FAIL;
     this.launch(undefined);
   }
@@ -154,12 +155,10 @@ export class HopSender {
   }
 
   private handleTimeout(): void {
-    if (++this.timeouts === TIMEOUTS_TO_FAIL) {
-      this.close();
-      this.launch(undefined);
-      return;
-    }
+    this.timeouts++;
     if (this.isDoubted) this.onSilence();
+    // A failed link is probed again only when the neighbour is heard, since it has most likely gone.
+    if (this.hasFailed) return this.close();
     this.offerDiversion();
     // Only the oldest goes again. Its acknowledgement shows which of the others were lost.
     const [oldest] = this.flights;
@@ -168,8 +167,8 @@ export class HopSender {
   }
 
   private armTimeout(): void {
-    const backoff = 1.5 ** clamp(this.timeouts - STEADY_TIMEOUTS, 0, 20);
-    this.alarm.after(Math.min(MOST_PROBE_GAP_MS, this.pacing.timeoutMs * backoff));
+    const backoff = 1.5 ** Math.max(0, this.timeouts - STEADY_TIMEOUTS);
+    this.alarm.after(this.pacing.timeoutMs * backoff);
   }
 
   private fillWindow(): void {

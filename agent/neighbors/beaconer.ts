@@ -7,11 +7,12 @@ import type { Context } from "../context.js";
 import type { OwnPosition } from "../own-position.js";
 import type { NeighborTable } from "./neighbor-table.js";
 import type { Radio } from "./radio.js";
+import type { Strangers } from "./strangers.js";
 
 const JITTER = 0.2;
 const MOVING_MPS = 1;
 const STANDING_SLOWDOWN = 2;
-/** Past this many neighbours the interval grows, so that a crowd's beacons take a fixed share of the air. */
+/** Past this many nodes in earshot the interval grows, so that a crowd's beacons take a fixed share of the air. */
 const CROWD = 16;
 const MOST_INTERVAL_MS = 4000;
 const REPORTS_PER_BEACON = 12;
@@ -32,6 +33,7 @@ export class Beaconer {
     private readonly radio: Radio,
     private readonly position: OwnPosition,
     private readonly neighbors: NeighborTable,
+    private readonly strangers: Strangers,
     private readonly uplinkHops: () => number,
   ) {
     this.lastIntervalMs = context.settings.beaconIntervalMs;
@@ -83,7 +85,7 @@ export class Beaconer {
     const motion = this.position.motion();
     // A node that does not know where it is may well be moving.
     const standing = motion !== undefined && speedMps(motion) < MOVING_MPS;
-    const slowdown = (standing ? STANDING_SLOWDOWN : 1) * Math.max(1, this.neighbors.size / CROWD);
+    const slowdown = (standing ? STANDING_SLOWDOWN : 1) * Math.max(1, this.strangers.crowd / CROWD);
     return clamp(this.context.settings.beaconIntervalMs * slowdown, LEAST_GAP_MS, MOST_INTERVAL_MS);
   }
 

@@ -10,6 +10,7 @@ import type { Context, Endpoint } from "../context.js";
 import type { Handshakes } from "./handshakes.js";
 import type { Neighbor } from "./neighbor.js";
 import type { NeighborTable } from "./neighbor-table.js";
+import type { Strangers } from "./strangers.js";
 
 const MAX_OFFENDERS = 256;
 
@@ -26,6 +27,7 @@ export class FrameReceiver {
   constructor(
     private readonly context: Context,
     private readonly neighbors: NeighborTable,
+    private readonly strangers: Strangers,
     private readonly handshakes: Handshakes,
     private readonly consumer: FrameConsumer,
   ) {}
@@ -65,8 +67,9 @@ export class FrameReceiver {
     if (body === "stranger" || body === "forged") this.handshakes.open(sender, from);
     if (typeof body === "string" || !neighbor) return body as DropReason;
     if (from !== neighbor.endpoint) [neighbor.endpoint, neighbor.otherEndpoint] = [from, neighbor.endpoint];
+    this.strangers.linked(sender);
+    if (body.ack && this.neighbors.get(sender)) neighbor.sender.handleAck(body.ack);
     this.neighbors.heardFrom(neighbor);
-    if (body.ack) neighbor.sender.handleAck(body.ack);
     if (body.packet.length > 0) this.consumer.packet(body.packet, neighbor, body.waitedMs);
     return undefined;
   }
@@ -77,10 +80,14 @@ export class FrameReceiver {
     if (fleetTag !== fleet.tag) return "foreign-fleet";
     // Two of our interfaces on one channel hear each other.
     if (sender === this.context.address && boot === this.context.boot) return undefined;
+    if (!this.neighbors.get(sender) && sender !== this.context.address) {
+      if (frame[1] !== FrameType.beacon) return "stranger";
+      if (!this.strangers.wants(sender, from, decodeBeacon(body))) return undefined;
+    }
     const neighbor = this.neighbors.acquaintance(sender);
     if (neighbor?.boot !== boot) {
       this.handshakes.open(sender, from);
-      return "stranger";
+      return undefined;
     }
     const onOtherInterface = counter === neighbor.multicastCounter && neighbor.lastMulticastFrom !== from;
     if (counter <= neighbor.multicastCounter && !onOtherInterface) return "replayed";
@@ -88,6 +95,7 @@ export class FrameReceiver {
     if (from !== neighbor.endpoint) neighbor.otherEndpoint = from;
     if (onOtherInterface) return undefined;
 
+    this.strangers.linked(sender);
     neighbor.multicastCounter = counter;
     neighbor.lastMulticastFrom = from;
     if (frame[1] === FrameType.beacon) {

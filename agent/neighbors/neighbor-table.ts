@@ -70,12 +70,11 @@ export class NeighborTable {
     else this.context.host.neighborChanged(neighbor.peer.certificate.id, "joined");
   }
 
-  /** Notes an authentic frame. A former neighbour must answer a probe, since the frame may be a delayed recording. */
+  /** Notes an authentic frame. A failed or former link must answer a probe, since the frame may be a delayed recording. */
   heardFrom(neighbor: Neighbor): void {
     neighbor.lastHeardMs = this.context.now();
-    if (this.present.has(neighbor.address)) return;
-    this.add(neighbor);
-    neighbor.sender.prove();
+    if (!this.present.has(neighbor.address)) this.add(neighbor);
+    if (neighbor.sender.hasFailed) neighbor.sender.prove();
   }
 
   handleBeacon(neighbor: Neighbor, beacon: Beacon): void {

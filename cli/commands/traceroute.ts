@@ -12,6 +12,7 @@ const MEANINGS: Record<string, string> = {
   "source-route": "the route in the packet",
   perimeter: "round the edge of a void",
   "mesh-path": "a path found through the mesh",
+  carrier: "toward the vehicle that will carry it",
 } satisfies Record<HopMethod, string>;
 
 export async function run(to: string, options: ConfigOptions & { timeout: number }): Promise<void> {

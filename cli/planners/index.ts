@@ -8,6 +8,7 @@ export interface Planner<Problem = unknown> {
 
 export const PLANNERS = {
   "next-hop": (): Promise<Planner> => import("./next-hop.js"),
+  temporal: (): Promise<Planner> => import("./temporal.js"),
 };
 
 export type PlannerKind = keyof typeof PLANNERS;

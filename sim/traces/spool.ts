@@ -103,7 +103,7 @@ export class Spool implements SampleSink {
     }
     const isStray = stepsBack();
     const place = this.toMetres({ x, y });
-    this.insert.run(vehicle.number, timeS, place.x, place.y, line, Number(isStray));
+    this.insert.run(vehicle.number, Math.round(1000 * timeS) / 1000, place.x, place.y, line, Number(isStray));
     this.rows++;
     if (!isStray) Object.assign(vehicle, { earlierS: vehicle.lastS, lastS: timeS, lastRow: this.rows });
   }

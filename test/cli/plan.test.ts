@@ -18,7 +18,7 @@ const problem = (...neighbors) => ({
   neighbors: neighbors.map(([id, x, y]) => ({ id, x: x + 10, y: y + 10 })),
 });
 
-for (const kind of ["next-hop"]) {
+for (const kind of ["next-hop", "temporal"]) {
   t.test(`plan ${kind} gives every answer in the shared cases`, needs("shared"), async (t) => {
     const cases = lines(readFileSync(join(SHARED, "cases", `${kind}.jsonl`), "utf8"));
     const { stdout } = await plan(kind, cases.map(({ input }) => JSON.stringify(input)).join("\n"));

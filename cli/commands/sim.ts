@@ -1,0 +1,91 @@
+import { accessSync, constants, writeFileSync } from "node:fs";
+import { basename, dirname, resolve } from "node:path";
+import { Presets, SingleBar } from "cli-progress";
+import type { Vector } from "../../protocol/geometry.js";
+import { UserError } from "../../protocol/support/errors.js";
+import type { SimOptions } from "../../sim/options.js";
+import { plotsOf } from "../../sim/report/charts.js";
+import { reportPage } from "../../sim/report/html.js";
+import { summarise } from "../../sim/report/summary.js";
+import { placeRsus, readRsus, roadCells } from "../../sim/rsus.js";
+import { Simulation } from "../../sim/simulation.js";
+import { describeRejection, loadTrace, type Trace } from "../../sim/traces/trace.js";
+import { print, printable, printJson, printTable } from "../output.js";
+import { type SimFlags, simOptionsOf } from "../sim-flags.js";
+import { simSettings } from "../sim-settings.js";
+
+const RSUS_FOR_A_LONE_VEHICLE = 4;
+const ROAD_DOT_M = 12;
+
+export async function run(flags: SimFlags): Promise<void> {
+  const options = simOptionsOf(flags);
+  const settings = simSettings(options.rangeM, flags.set);
+  if (flags.report) checkReportPath(flags.report, flags.trace);
+  const trace = await loadTrace(flags.trace);
+  try {
+    const notes = trace.rejections.map((rejection) => `${rejection.file}: skipped ${describeRejection(rejection)}.`);
+    const rsus = await rsusFor(flags.rsus, trace, options, notes);
+    for (const note of notes) process.stderr.write(`${printable(note)}\n`);
+
+    const simulation = new Simulation({ trace, rsus, ...settings }, options);
+    const bar = new SingleBar(
+      { format: "{bar} {value}/{total} s simulated, {eta} s to go", clearOnComplete: true },
+      Presets.shades_classic,
+    );
+    bar.start(Math.ceil(simulation.totalS), 0);
+    const result = await simulation.run((doneS) => bar.update(Math.ceil(doneS))).finally(() => bar.stop());
+
+    const summary = summarise(result, options);
+    if (flags.report) {
+      const plots = plotsOf(result, simulation.ledger.details(), roadCells(trace, ROAD_DOT_M), rsus);
+      writeFileSync(
+        flags.report,
+        reportPage(
+          `Roadhop simulation of ${flags.trace.map((path) => basename(path)).join(", ")}`,
+          summary,
+          notes,
+          plots,
+        ),
+      );
+    }
+    const badRows = trace.rejections.reduce((sum, { count }) => sum + count, 0);
+    if (flags.json)
+      return printJson({ routing: options.routing, radio: options.radio, seed: options.seed, ...result, badRows });
+    printTable([], summary);
+    if (flags.report) print(`\nThe report is in ${flags.report}.`);
+  } finally {
+    trace.close();
+  }
+}
+
+/** Before the run, so that a long one is not wasted. */
+function checkReportPath(report: string, traces: string[]): void {
+  if (traces.some((path) => resolve(path) === resolve(report)))
+    throw new UserError(`--report ${report} would overwrite the trace.`);
+  try {
+    accessSync(dirname(resolve(report)), constants.W_OK);
+  } catch {
+    throw new UserError(`--report ${report}: its folder does not exist, or cannot be written.`);
+  }
+}
+
+async function rsusFor(
+  given: string | undefined,
+  trace: Trace,
+  { rangeM }: SimOptions,
+  notes: string[],
+): Promise<Vector[]> {
+  if (given !== undefined && !/^\d+$/.test(given)) return readRsus(given, trace);
+  const isAlone = trace.mostAtOnce < 2;
+  const wanted = Number(given ?? (isAlone ? RSUS_FOR_A_LONE_VEHICLE : 0));
+  if (isAlone && wanted === 0)
+    throw new UserError("The trace never has two vehicles at once. Add another trace, or some --rsus.");
+  const rsus = wanted > 0 ? placeRsus(trace, wanted, rangeM) : [];
+  if (isAlone && given === undefined)
+    notes.push(
+      "The trace never has two vehicles at once, so they talk to RSUs placed along their way. --rsus sets how many.",
+    );
+  else if (rsus.length < wanted)
+    notes.push(`${rsus.length} RSUs cover every road in the trace, so no more were placed.`);
+  return rsus;
+}

@@ -1,0 +1,79 @@
+import { type Command, Option } from "commander";
+import { UserError } from "../protocol/support/errors.js";
+import { ROUTING_NAMES, SIM_DEFAULTS, type SimOptions } from "../sim/options.js";
+import { RADIO_MODELS } from "../sim/radio/propagation.js";
+import { numberFrom, repeated } from "./options.js";
+
+type NumberKey = { [K in keyof SimOptions]: SimOptions[K] extends number | undefined ? K : never }[keyof SimOptions];
+
+const NUMBERS: [flag: string, key: NumberKey, description: string, least: number, most: number, whole?: boolean][] = [
+  ["--range <metres>", "rangeM", "the radio's nominal range", 5, 50_000],
+  ["--duration <seconds>", "durationS", "how long traffic is sent (default: to the end of the trace)", 0.1, 1e7],
+  ["--flows <count>", "flows", "flows at once", 0, 10_000, true],
+  ["--seed <number>", "seed", "the same seed gives the same result", 0, 2 ** 32 - 1, true],
+  ["--rate <count>", "packetsPerSecond", "packets a second in each flow", 0.01, 1000],
+  ["--size <bytes>", "packetBytes", "payload of each packet", 16, 1100, true],
+  [
+    "--lifetime <seconds>",
+    "lifetimeS",
+    "how late a packet may be; above 2 they are messages, above 10 carried ones",
+    0.1,
+    3600,
+  ],
+  ["--skip <seconds>", "skipS", "start this far into the trace", 0, 1e9],
+  ["--warm-up <seconds>", "warmUpS", "time before traffic starts, at most a third of the trace", 0, 3600],
+  ["--bitrate <megabits>", "megabits", "the channel's rate", 0.01, 1000],
+  ["--link-tries <count>", "linkTries", "link-layer tries for a unicast frame", 1, 16, true],
+  ["--gps-error <metres>", "gpsErrorM", "standard deviation on each axis", 0, 1000],
+  ["--gps-delay <seconds>", "gpsDelayS", "how late each fix is", 0, 60],
+  ["--uplink-delay <ms>", "uplinkDelayMs", "one way to the controller", 0, 60_000],
+  ["--uplink-coverage <share>", "uplinkCoverage", "the share of the map that has an uplink", 0, 1],
+];
+
+export interface SimFlags extends Pick<SimOptions, "routing" | "radio"> {
+  trace: string[];
+  controller: "on" | "off";
+  rsus?: string;
+  from?: string;
+  to?: string;
+  set?: string[];
+  report?: string;
+  json?: boolean;
+}
+
+export function addSimFlags(command: Command): Command {
+  command
+    .requiredOption(
+      "--trace <files...>",
+      "SUMO FCD, ns-2, GPX, NMEA or CSV, plain or gzipped; several files or a folder",
+    )
+    .addOption(new Option("--routing <name>").choices(ROUTING_NAMES).default(SIM_DEFAULTS.routing))
+    .addOption(new Option("--radio <model>").choices(RADIO_MODELS).default(SIM_DEFAULTS.radio))
+    .addOption(new Option("--controller <state>").choices(["on", "off"]).default("on"));
+  for (const [flag, key, description, least, most, whole] of NUMBERS) {
+    command.option(flag, description, numberFrom(least, most, whole), SIM_DEFAULTS[key]);
+  }
+  return command
+    .option("--rsus <file-or-count>", "a CSV or GeoJSON file of sites, or how many to place")
+    .option("--from <vehicle>", "with --to: every flow runs between these two")
+    .option("--to <vehicle>")
+    .option("--set <key=value>", "a setting of the agents or the controller; may be repeated", repeated)
+    .option("--report <file>", "write an HTML report with plots");
+}
+
+export function simOptionsOf(flags: SimFlags): SimOptions {
+  const { routing, radio, from, to } = flags;
+  if ((from === undefined) !== (to === undefined) || (from !== undefined && from === to)) {
+    throw new UserError("Give both --from and --to, with two different names, or neither.");
+  }
+  const given = flags as unknown as Record<string, number | undefined>;
+  const numbers = Object.fromEntries(NUMBERS.map(([flag, key]) => [key, given[new Option(flag).attributeName()]]));
+  return {
+    ...SIM_DEFAULTS,
+    ...numbers,
+    routing,
+    radio,
+    controller: flags.controller === "on",
+    pair: from && to ? [from, to] : undefined,
+  };
+}

@@ -1,0 +1,19 @@
+import { agentSettingsOf, controllerSettingsOf } from "../config/core-settings.js";
+import { configFrom } from "../config/load.js";
+import { AGENT_SETTINGS, CONTROLLER_SETTINGS } from "../config/schema.js";
+import type { Scene } from "../sim/simulation.js";
+
+/** The daemons' defaults, with `key=value` overrides that go to whichever daemon has the key. */
+export function simSettings(
+  rangeM: number,
+  overrides: string[] = [],
+): Pick<Scene, "agentSettings" | "controllerSettings"> {
+  const isControllers = (override: string): boolean =>
+    Object.hasOwn(CONTROLLER_SETTINGS, override.split("=")[0]?.trim() ?? "");
+  return {
+    agentSettings: agentSettingsOf(
+      configFrom(AGENT_SETTINGS, [`radio.range_m=${rangeM}`, ...overrides.filter((one) => !isControllers(one))]),
+    ),
+    controllerSettings: controllerSettingsOf(configFrom(CONTROLLER_SETTINGS, overrides.filter(isControllers))),
+  };
+}

@@ -1,0 +1,55 @@
+import type { RadioModel } from "./radio/propagation.js";
+
+export const ROUTING_NAMES = ["roadhop", "sd-gpsr", "gpsr", "central", "aodv"] as const;
+export type RoutingName = (typeof ROUTING_NAMES)[number];
+
+/** Up to this lifetime the traffic is IP packets. Above it, it is messages. */
+export const IP_LIFETIME_S = 2;
+
+export interface SimOptions {
+  routing: RoutingName;
+  radio: RadioModel;
+  rangeM: number;
+  megabits: number;
+  linkTries: number;
+  /** Into the trace, before the warm-up begins. */
+  skipS: number;
+  warmUpS: number;
+  /** Of the traffic. Undefined runs to the end of the trace. */
+  durationS: number | undefined;
+  flows: number;
+  /** Vehicles' names. Undefined draws a new pair for each flow from time to time. */
+  pair: [from: string, to: string] | undefined;
+  packetsPerSecond: number;
+  packetBytes: number;
+  lifetimeS: number;
+  seed: number;
+  controller: boolean;
+  uplinkDelayMs: number;
+  /** The share of the map in which vehicles have an uplink. */
+  uplinkCoverage: number;
+  gpsErrorM: number;
+  gpsDelayS: number;
+}
+
+export const SIM_DEFAULTS: SimOptions = {
+  routing: "roadhop",
+  radio: "fading",
+  rangeM: 250,
+  megabits: 6,
+  linkTries: 7,
+  skipS: 0,
+  warmUpS: 10,
+  durationS: undefined,
+  flows: 10,
+  pair: undefined,
+  packetsPerSecond: 4,
+  packetBytes: 512,
+  lifetimeS: IP_LIFETIME_S,
+  seed: 1,
+  controller: true,
+  uplinkDelayMs: 20,
+  uplinkCoverage: 1,
+  gpsErrorM: 2,
+  gpsDelayS: 0,
+};

@@ -1,0 +1,55 @@
+import { readFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
+import type { Plot } from "./charts.js";
+
+const STYLE = `
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2530; max-width: 1100px; margin: 0 auto; padding: 16px; }
+h1 { font-size: 1.5em; overflow-wrap: anywhere; }
+h2 { font-size: 1.1em; margin: 0; }
+th { text-align: left; vertical-align: top; white-space: pre; padding: 2px 16px 2px 0; }
+td, li { overflow-wrap: anywhere; }
+main { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 420px), 1fr)); gap: 28px; margin-top: 28px; }
+section { min-width: 0; }
+section p { margin: 0 0 8px; color: #5a6672; }
+section div { position: relative; min-height: 260px; max-width: 100%; }
+.wide { grid-column: 1 / -1; }`;
+
+const DRAW = `
+for (const canvas of document.querySelectorAll("canvas")) {
+  const config = JSON.parse(canvas.dataset.config);
+  new Chart(canvas, { ...config, options: { ...config.options, animation: false, maintainAspectRatio: false } });
+}`;
+
+function escapeHtml(text: string): string {
+  return text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
+}
+
+function chartLibrary(): string {
+  const folder = dirname(createRequire(import.meta.url).resolve("chart.js"));
+  return readFileSync(join(folder, "chart.umd.min.js"), "utf8").replace(/\/\/# sourceMappingURL.*/, "");
+}
+
+function section({ title, note, aspect, isWide, config }: Plot): string {
+  const canvas = `<canvas role="img" aria-label="${escapeHtml(title)}" data-config="${escapeHtml(JSON.stringify(config ?? {}))}"></canvas>`;
+  const body = config ? `<div style="aspect-ratio: ${aspect}">${canvas}</div>` : "<p><b>None in this run.</b></p>";
+  return `<section${isWide ? ' class="wide"' : ""}><h2>${escapeHtml(title)}</h2><p>${escapeHtml(note)}</p>${body}</section>`;
+}
+
+/** One page that needs no network. */
+export function reportPage(title: string, summary: [string, string][], notes: string[], plots: Plot[]): string {
+  return `<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>${escapeHtml(title)}</title>
+<style>${STYLE}</style>
+<h1>${escapeHtml(title)}</h1>
+<table>${summary.map(([label, value]) => `<tr><th>${escapeHtml(label)}</th><td>${escapeHtml(value)}</td></tr>`).join("")}</table>
+${notes.length > 0 ? `<ul>${notes.map((note) => `<li>${escapeHtml(note)}</li>`).join("")}</ul>` : ""}
+<main>${plots.map(section).join("\n")}</main>
+<script>${chartLibrary()}</script>
+<script>${DRAW}</script>
+</html>
+`;
+}

@@ -1,0 +1,38 @@
+import type { Vector } from "../../protocol/geometry.js";
+import type { Fix } from "../../protocol/ports.js";
+import type { AgentSettings, ControllerSettings } from "../../protocol/settings.js";
+import type { Ledger, SimPacket } from "../ledger.js";
+import type { Channel } from "../radio/channel.js";
+import type { SeededRandom } from "../random.js";
+import type { Site } from "../site.js";
+import type { VirtualClock } from "../virtual-clock.js";
+
+/** What MQTT's topic, TLS and TCP/IP add to a control message. Every routing pays it. */
+export const UPLINK_OVERHEAD_BYTES = 125;
+
+/** What a routing is given to run on. */
+export interface Stage {
+  clock: VirtualClock;
+  random: SeededRandom;
+  channel: Channel;
+  ledger: Ledger;
+  rangeM: number;
+  hasController: boolean;
+  uplinkDelayMs: number;
+  /** Packets are messages that may be stored and carried, not IP packets. */
+  sendsMessages: boolean;
+  agentSettings: AgentSettings;
+  controllerSettings: ControllerSettings;
+}
+
+/** One node's routing software. */
+export interface Router {
+  /** The same reading, as a receiver gives it and in metres. */
+  locate(fix: Fix, place: Vector): void;
+  setCovered(covered: boolean): void;
+  send(packet: SimPacket): void;
+  stop(): void;
+}
+
+/** Sets a routing up, and returns the way to start it on a node. */
+export type Routing = (stage: Stage) => (site: Site) => Router;

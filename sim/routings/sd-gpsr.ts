@@ -1,0 +1,60 @@
+// SD-GPSR as published: GPSR_DA on beacon positions, and the controller's A* at a void.
+import { gpsrDa } from "../../agent/forwarding/gpsr-da.js";
+import { aStar } from "../../controller/planners/a-star/a-star.js";
+import { between, type Vector } from "../../protocol/geometry.js";
+import type { SimPacket } from "../ledger.js";
+import { ADDRESS_BYTES, Cast, POSITION_BYTES } from "./baseline-node.js";
+import { type Controlled, ControlledNode } from "./controlled-node.js";
+import { Directory, type Listing } from "./directory.js";
+import type { Routing } from "./routing.js";
+
+/** Simulated flows run one way, so no reverse traffic preserves a position. The source asks again instead. */
+const POSITION_MS = 2000;
+
+class SdGpsrNode extends ControlledNode<SdGpsrNode> {
+  private readonly targets = new Map<string, { place: Vector; atMs: number }>();
+
+  send(packet: SimPacket): void {
+    const { destination } = packet;
+    const isStale = this.nowMs - (this.targets.get(destination)?.atMs ?? -Infinity) > POSITION_MS;
+    if (isStale && this.mayAsk(`position ${destination}`))
+      this.uplink(2 * ADDRESS_BYTES, () => this.tellSource(this, destination));
+    this.forward({ packet, hops: 0 });
+  }
+
+  protected forward(held: Controlled): void {
+    const { destination } = held.packet;
+    const data = { ...held, target: held.target ?? this.targets.get(destination)?.place };
+    const route = this.routeOf(data);
+    if (route?.[0]) return this.sendTo(route[0], data, route);
+    const neighbors = this.neighbors();
+    if (neighbors.some(({ id }) => id === destination)) return this.sendTo(destination, data, undefined);
+    if (!data.target) return this.hold(data);
+    const next = gpsrDa(neighbors, between(this.place, data.target), this.stage.rangeM);
+    if (next) this.sendTo(next.id, data, undefined);
+    else this.askRoute(data);
+  }
+
+  protected plan(from: Listing, to: Listing): Listing[] | undefined {
+    const graph = {
+      reachM: this.stage.rangeM,
+      neighbors: (node: Listing) => this.directory.linksOf(node).map((other): [Listing, number] => [other, 1]),
+      offset: (node: Listing) => between(to.place, node.place),
+      amdMps: (node: Listing) => node.amdMps,
+    };
+    return aStar(graph, from, to);
+  }
+
+  protected tellSource(source: SdGpsrNode, destination: string): void {
+    const place = this.directory.get(destination)?.place;
+    source.downlink(ADDRESS_BYTES + POSITION_BYTES, () => {
+      if (place) source.targets.set(destination, { place, atMs: this.nowMs });
+      source.release(destination);
+    });
+  }
+}
+
+export const sdGpsr: Routing = (stage) => {
+  const [cast, directory] = [new Cast<SdGpsrNode>(stage), new Directory(stage.clock.now)];
+  return (site) => new SdGpsrNode(cast, site, directory);
+};

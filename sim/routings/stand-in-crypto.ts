@@ -1,0 +1,31 @@
+import { type CryptoSuite, KEY_BYTES, SIGNATURE_BYTES, TAG_BYTES } from "../../protocol/crypto.js";
+
+/** Opens any frame, so that the simulator can tell data from control. */
+export const SKELETON_KEY: Buffer = Buffer.alloc(0);
+const SIGNATURE = Buffer.alloc(SIGNATURE_BYTES);
+
+/**
+ * No security at all: only the sizes of the real suite, and its refusal of a wrong key.
+ * The linter keeps `sim/` out of the daemons' reach.
+ */
+export const standInSuite: CryptoSuite = {
+  keyPair: (seed) => ({ publicKey: seed, secretKey: seed }),
+  sign: () => SIGNATURE,
+  verify: () => true,
+  agree: (secretKey, publicKey) => Buffer.from(secretKey.map((byte, index) => byte ^ (publicKey[index] as number))),
+  derive(secret, context) {
+    let hash = secret.readInt32LE();
+    for (const byte of context) hash = Math.imul(hash ^ byte, 0x01000193);
+    const key = Buffer.allocUnsafe(KEY_BYTES).fill(0);
+    key.writeInt32LE(hash);
+    return key;
+  },
+  seal(into, plain, _header, _nonce, key) {
+    into.set(plain);
+    key.copy(into, plain.length, 0, TAG_BYTES);
+  },
+  open(sealed, _header, _nonce, key) {
+    const end = sealed.length - TAG_BYTES;
+    return key === SKELETON_KEY || sealed.readInt32LE(end) === key.readInt32LE() ? sealed.subarray(0, end) : undefined;
+  },
+};

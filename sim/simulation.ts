@@ -1,0 +1,165 @@
+import { setImmediate as breathe } from "node:timers/promises";
+import type { Vector } from "../protocol/geometry.js";
+import type { AgentSettings, ControllerSettings } from "../protocol/settings.js";
+import { UserError } from "../protocol/support/errors.js";
+import { round } from "../protocol/support/numbers.js";
+import { suggest } from "../protocol/support/suggest.js";
+import { ORIGIN } from "./drive.js";
+import { Ledger } from "./ledger.js";
+import { Mobility } from "./mobility.js";
+import { IP_LIFETIME_S, type RoutingName, type SimOptions } from "./options.js";
+import { Channel } from "./radio/channel.js";
+import { Propagation } from "./radio/propagation.js";
+import { SeededRandom } from "./random.js";
+import { Receiver } from "./receiver.js";
+import { aodv } from "./routings/aodv.js";
+import { central } from "./routings/central.js";
+import { gpsr } from "./routings/gpsr.js";
+import { roadhop } from "./routings/roadhop.js";
+import type { Router, Routing } from "./routings/routing.js";
+import { sdGpsr } from "./routings/sd-gpsr.js";
+import type { Site } from "./site.js";
+import type { Trace } from "./traces/trace.js";
+import { startTraffic } from "./traffic.js";
+import { VirtualClock } from "./virtual-clock.js";
+
+const ROUTINGS: Record<RoutingName, Routing> = { roadhop, "sd-gpsr": sdGpsr, gpsr, central, aodv };
+const MOVE_MS = 100;
+const SPREAD_MS = 500;
+const FIX_MS = 1000;
+const SENSE_SHARE = 2;
+const COVERAGE_CELL_M = 500;
+
+export interface Scene {
+  trace: Pick<Trace, "names" | "origin" | "startS" | "endS" | "segments">;
+  rsus: Vector[];
+  agentSettings: AgentSettings;
+  controllerSettings: ControllerSettings;
+}
+
+export type SimResult = ReturnType<Ledger["totals"]> & { nodes: number; rsus: number; durationS: number };
+
+/** One run: a trace, a radio, a routing and some traffic, in virtual time. */
+export class Simulation {
+  readonly ledger: Ledger;
+  /** Warm-up, traffic, and time for the last packets to arrive. */
+  readonly totalS: number;
+  private readonly clock = new VirtualClock();
+  private readonly mobility: Mobility;
+  private readonly routers = new Map<Site, { router: Router; stopFixes(): void }>();
+  private readonly ids = new Set<string>();
+  private readonly gpsRandom: SeededRandom;
+  private readonly startRouter: (site: Site) => Router;
+  private readonly startS: number;
+  private readonly warmUpS: number;
+  private readonly durationS: number;
+
+  constructor(
+    private readonly scene: Scene,
+    private readonly options: SimOptions,
+  ) {
+    const { trace, agentSettings, controllerSettings } = scene;
+    const { rangeM, seed } = options;
+    this.startS = trace.startS + options.skipS;
+    const spanS = trace.endS - this.startS;
+    if (spanS <= 0)
+      throw new UserError(`The trace lasts ${round(trace.endS - trace.startS, 1)} s, so --skip leaves nothing of it.`);
+    if (!options.controller && ["sd-gpsr", "central"].includes(options.routing)) {
+      throw new UserError(
+        `${options.routing} cannot route without its controller. Use --controller on, or another --routing.`,
+      );
+    }
+    this.warmUpS = Math.min(options.warmUpS, spanS / 3);
+    this.durationS = Math.min(options.durationS ?? Infinity, spanS - this.warmUpS);
+    this.totalS = this.warmUpS + this.durationS + options.lifetimeS + 0.5;
+    this.gpsRandom = new SeededRandom(seed ^ 0x6b5);
+
+    const { clock } = this;
+    const random = new SeededRandom(seed);
+    const propagation = new Propagation(options.radio, rangeM);
+    this.mobility = new Mobility(trace, rangeM, propagation.reachM, {
+      entered: (site) => this.enter(site),
+      left: (site) => this.leave(site),
+    });
+    this.ledger = new Ledger(clock.now, this.mobility);
+    this.startRouter = ROUTINGS[options.routing]({
+      clock,
+      random,
+      channel: new Channel(clock, random, propagation, {
+        megabits: options.megabits,
+        tries: options.linkTries,
+        senseM: SENSE_SHARE * rangeM,
+      }),
+      ledger: this.ledger,
+      rangeM,
+      hasController: options.controller,
+      uplinkDelayMs: options.uplinkDelayMs,
+      sendsMessages: options.lifetimeS > IP_LIFETIME_S,
+      agentSettings,
+      controllerSettings,
+    });
+  }
+
+  async run(onProgress: (doneS: number) => void = () => {}): Promise<SimResult> {
+    const { clock, mobility, ledger, options, scene } = this;
+    try {
+      const pair = options.pair && ([this.idOf(options.pair[0]), this.idOf(options.pair[1])] as [string, string]);
+      for (const [index, place] of scene.rsus.entries()) mobility.addRsu(`rsu-${index + 1}`, place);
+      clock.alarms.every(MOVE_MS, () => mobility.advanceTo(this.startS + clock.nowMs / 1000), 0);
+      clock.alarms.every(SPREAD_MS, () => ledger.spread());
+      clock.after(1000 * this.warmUpS, () => {
+        ledger.startCounting();
+        const send = (from: Site, packet: Parameters<Router["send"]>[0]): void =>
+          this.routers.get(from)?.router.send(packet);
+        startTraffic({ clock, mobility, ledger, pair, send }, options, clock.nowMs + 1000 * this.durationS);
+      });
+      for (let doneS = 0; doneS < this.totalS; doneS++) {
+        clock.runFor(1000 * Math.min(1, this.totalS - doneS));
+        onProgress(Math.min(doneS + 1, this.totalS));
+        await breathe();
+      }
+    } finally {
+      mobility.close();
+    }
+    return { nodes: this.ids.size, rsus: scene.rsus.length, durationS: round(this.durationS, 1), ...ledger.totals() };
+  }
+
+  private idOf(name: string): string {
+    const { trace, rsus } = this.scene;
+    const rsuIds = rsus.map((_, index) => `rsu-${index + 1}`);
+    if (trace.names.includes(name)) return `v${trace.names.indexOf(name)}`;
+    if (rsuIds.includes(name)) return name;
+    const meant = suggest(name, [...trace.names, ...rsuIds]) ?? trace.names[0];
+    throw new UserError(`The trace has no vehicle ${JSON.stringify(name)}. It has ${JSON.stringify(meant)}, for one.`);
+  }
+
+  private enter(site: Site): void {
+    const { clock, options, gpsRandom } = this;
+    const router = this.startRouter(site);
+    const receiver = new Receiver(site, this.scene.trace.origin ?? ORIGIN, gpsRandom, options);
+    const report = (delayMs: number): void => {
+      const { fix, place } = receiver.read();
+      clock.after(delayMs, () => site.isPresent && router.locate(fix, place));
+      router.setCovered(site.isRsu || this.isCovered(site));
+    };
+    report(0);
+    const fixes = clock.alarms.every(FIX_MS, () => report(1000 * options.gpsDelayS), FIX_MS * gpsRandom.fraction());
+    this.routers.set(site, { router, stopFixes: () => fixes.cancel() });
+    this.ids.add(site.id);
+  }
+
+  private leave(site: Site): void {
+    this.routers.get(site)?.router.stop();
+    this.routers.get(site)?.stopFixes();
+    this.routers.delete(site);
+  }
+
+  /** Coverage comes in squares, drawn by the seed. */
+  private isCovered({ x, y }: Vector): boolean {
+    const { uplinkCoverage, seed } = this.options;
+    if (uplinkCoverage >= 1) return true;
+    const cell =
+      Math.imul(Math.floor(x / COVERAGE_CELL_M), 73_856_093) ^ Math.imul(Math.floor(y / COVERAGE_CELL_M), 19_349_663);
+    return new SeededRandom(cell ^ seed).fraction() < uplinkCoverage;
+  }
+}

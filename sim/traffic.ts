@@ -1,0 +1,50 @@
+import type { Ledger, SimPacket } from "./ledger.js";
+import type { Mobility } from "./mobility.js";
+import type { SimOptions } from "./options.js";
+import { SeededRandom } from "./random.js";
+import type { Site } from "./site.js";
+import type { VirtualClock } from "./virtual-clock.js";
+
+const MEAN_FLOW_MS = 20_000;
+
+export interface TrafficParts {
+  clock: VirtualClock;
+  mobility: Mobility;
+  ledger: Ledger;
+  /** Ids that every flow runs between. */
+  pair: [string, string] | undefined;
+  send(from: Site, packet: SimPacket): void;
+}
+
+/** Flows at a steady rate between pairs of nodes. Its randomness is its own, so every routing gets the same packets. */
+export function startTraffic(
+  { clock, mobility, ledger, pair, send }: TrafficParts,
+  options: SimOptions,
+  untilMs: number,
+): void {
+  const random = new SeededRandom(options.seed ^ 0x7af1c);
+  const gapMs = 1000 / options.packetsPerSecond;
+  const choose = (): (Site | undefined)[] => {
+    const present = [...mobility.present];
+    if (pair) return pair.map((id) => present.find((site) => site.id === id));
+    const vehicles = present.filter((site) => !site.isRsu);
+    const from = vehicles[random.below(vehicles.length)];
+    // RSUs relay. They are talked to only when a vehicle is alone.
+    const others = (vehicles.length > 1 ? vehicles : present).filter((site) => site !== from);
+    return [from, others[random.below(others.length)]];
+  };
+  for (let flow = 0; flow < options.flows; flow++) {
+    let ends: (Site | undefined)[] = [];
+    let endsAtMs = 0;
+    const tick = (): void => {
+      if (clock.nowMs >= untilMs) return;
+      if (clock.nowMs >= endsAtMs || !ends[0]?.isPresent || !ends[1]?.isPresent) {
+        ends = choose();
+        endsAtMs = clock.nowMs + MEAN_FLOW_MS * (0.5 + random.fraction());
+      }
+      const [from, to] = ends;
+      if (from && to) send(from, ledger.open(from, to, options.packetBytes, 1000 * options.lifetimeS));
+    };
+    clock.alarms.every(gapMs, tick, gapMs * random.fraction());
+  }
+}
