@@ -1,3 +1,5 @@
+import { ChannelDelay } from "./link/pacing.js";
+import { Reporter } from "./control/reporter.js";
 import type { DownlinkMessage } from "../protocol/control.js";
 import type { DropReason } from "../protocol/drop-reasons.js";
 import { decodePacket, isSealed, type Packet, PacketKind } from "../protocol/packet.js";
@@ -25,7 +27,7 @@ import { Handshakes } from "./neighbors/handshakes.js";
 import { Neighbor } from "./neighbors/neighbor.js";
 import { NeighborTable } from "./neighbors/neighbor-table.js";
 import { Radio } from "./neighbors/radio.js";
-import { Strangers } from "./neighbors/strangers.js";
+import { HANDFUL, Strangers } from "./neighbors/strangers.js";
 import { OwnPosition } from "./own-position.js";
 import { type Peer, Peers } from "./peers.js";
 import { Statistics } from "./statistics.js";
@@ -47,6 +49,7 @@ export class Agent {
   private readonly forwarder: Forwarder;
   private readonly search: MeshSearch;
   private readonly controller: ControllerClient;
+  private readonly reporter: Reporter;
   private readonly rei: ReiReporter;
   private readonly transport: SealedTransport;
   private readonly sender: MessageSender;
@@ -87,22 +90,25 @@ export class Agent {
         deliver: (packet, from) => this.deliver(packet, from),
         askPosition: (subject) => this.controller.askPosition(subject),
         askRoute: (packet) => this.controller.askRoute(packet),
-        seek: (subject) => this.search.seek(subject),
+        seek: (subject, need) => this.search.seek(subject, need),
+        isLost: (subject) => this.search.isLost(subject),
         linkAppeared: () => this.search.linkAppeared(),
         traceEnded: (packet, reason) => this.echoes.reportEnd(packet, reason),
       },
     );
-    this.search = new MeshSearch(context, radio, neighbors, peers, {
+    this.search = new MeshSearch(context, radio, neighbors, strangers, peers, {
       sendToNeighbor: (neighbor, kind, payload) => this.forwarder.sendToNeighbor(neighbor, kind, payload),
       answer: (asker) => this.transport.answerQuery(asker),
     });
     this.channel = new ControlChannel(context, neighbors, this.forwarder, (message) => this.obey(message));
-    this.controller = new ControllerClient(context, this.channel, position, neighbors, peers, flows);
+    this.reporter = new Reporter(context, this.channel, position, neighbors);
+    this.controller = new ControllerClient(context, this.channel, this.reporter, peers, flows);
     this.rei = new ReiReporter(context, this.channel);
 
     this.transport = new SealedTransport(context, position, neighbors, peers, {
       originate: (packet) => this.forwarder.originate(packet),
-      lookUp: (subject) => this.controller.askPosition(subject) || this.search.seek(subject),
+      lookUp: (subject, canWait) =>
+        this.controller.askPosition(subject) || this.search.seek(subject, canWait ? "sometime" : "soon"),
       learnt: (peer, withPath) => this.learnt(peer, withPath),
       deliver: (packet, body, from) => this.deliverOpened(packet, body, from),
     });
@@ -113,14 +119,18 @@ export class Agent {
     this.ip = new IpGateway(context, this.transport);
 
     this.beaconer = new Beaconer(context, radio, position, neighbors, strangers, () => this.channel.uplinkHops());
+    const channelDelay = new ChannelDelay(() => strangers.crowd > HANDFUL);
     const handshakes: Handshakes = new Handshakes(context, radio, peers, neighbors, this.beaconer, (introduction) => {
-      neighbors.add(new Neighbor(context, radio, this.forwarder, introduction));
+      const neighbor = new Neighbor(context, radio, this.forwarder, channelDelay, introduction);
+      neighbors.add(neighbor);
       strangers.linked(introduction.peer.certificate.address);
       this.transport.wake(introduction.peer);
       this.forwarder.linkReady();
+      this.frames.introduced(neighbor);
     });
     this.frames = new FrameReceiver(context, neighbors, strangers, handshakes, {
       packet: (bytes, from, waitedMs) => this.handlePacket(bytes, from, waitedMs),
+      overheard: (body) => body[0] === PacketKind.query && this.search.overhear(body.subarray(1)),
       flood: (body, from) => this.deliverUnsealed(body[0] ?? 0, body.subarray(1), from),
     });
     this.views = new Views(context, neighbors, handshakes, peers, flows);
@@ -150,7 +160,7 @@ export class Agent {
     this.channel.hasUplink = connected;
     if (!connected) return;
     this.controller.heard();
-    this.controller.introduce();
+    this.reporter.introduce();
     this.rei.resume();
   }
 
@@ -227,7 +237,7 @@ export class Agent {
 
   private obey(message: DownlinkMessage): void {
     this.controller.heard();
-    if (message.type === "identify" || message.type === "challenge") this.controller.introduce();
+    if (message.type === "identify" || message.type === "challenge") this.reporter.introduce();
     else if (message.type === "rei-ack") this.rei.handleAck(message);
     else if (message.type === "location") {
       const peer = this.controller.handleLocation(message);

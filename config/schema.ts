@@ -77,7 +77,7 @@ export const CONTROLLER_SETTINGS = {
   "broker.dir": path("broker"),
   "routing.method": oneOf(["a-star", "temporal"], "temporal"),
   "routing.rei_weight": number(0, 1, 0.3),
-  "routing.node_timeout_s": number(1, 600, 4),
+  "routing.node_timeout_s": number(1, 600, 12),
   "routing.flow_idle_s": number(1, 3600, 5),
   "routing.flow_hard_s": number(1, 3600, 15),
   "rei.max_records": wholeNumber(100, 1_000_000_000, 5_000_000),

@@ -1,4 +1,4 @@
-import type { Subject } from "../protocol/address.js";
+import type { Address, Subject } from "../protocol/address.js";
 import type { Identity } from "../protocol/certificate.js";
 import { decodeUplink, encodeControl, type Up, type UplinkMessage } from "../protocol/control.js";
 import type { Randomness, ReiArchive } from "../protocol/ports.js";
@@ -7,7 +7,7 @@ import { MalformedError } from "../protocol/support/errors.js";
 import { clamp } from "../protocol/support/numbers.js";
 import { AgentChannels } from "./agent-channels.js";
 import { type KnownNode, NetworkView } from "./network-view.js";
-import { RouteFinder } from "./route-finder.js";
+import { type Route, RouteFinder } from "./route-finder.js";
 
 const FLOW_PRIORITY = 100;
 const LEAST_FLOW_MS = 1000;
@@ -99,41 +99,47 @@ export class Controller {
   }
 
   /** A packet is stuck at `asker`: at a void, or where its destination no longer is. */
-  private route(asker: KnownNode, request: Up<"route">): void {
-    const destination = this.view.get(request.destination);
-    if (destination) this.sendLocation(asker, destination.address);
-    if (!destination || !this.install(asker, destination)) {
-      this.counters.noRoutes++;
-      const carriers =
-        destination && request.carryMs ? this.routes.findCarrier(asker, destination, request.carryMs) : undefined;
-      this.channels.send(asker, {
-        type: "no-route",
-        destination: request.destination,
-        ...(carriers && { carriers: idsOf(carriers) }),
-      });
-    }
-    // The source learns the position and the whole route, so its next packets keep clear of the void.
-    const source = request.source === asker.address ? undefined : this.view.live(request.source);
-    if (!destination || !source) return;
+  private route(asker: KnownNode, { source: sourceAddress, destination: address, carryMs }: Up<"route">): void {
+    const destination = this.view.get(address);
+    if (!destination) return this.refuse(asker, address, undefined);
+    const route = this.routes.find(asker, destination);
+    this.sendLocation(asker, address);
+    if (route) this.install(asker, address, route);
+    else this.refuse(asker, address, carryMs ? this.routes.findCarrier(asker, destination, carryMs) : undefined);
+
+    // The source learns the position, and a route if one is short, so its next packets keep clear of the void.
+    const source = sourceAddress === asker.address || carryMs ? undefined : this.view.live(sourceAddress);
+    if (!source) return;
     this.counters.corrections++;
-    this.sendLocation(source, destination.address);
-    this.install(source, destination);
+    this.sendLocation(source, address);
+    const own = this.routes.find(source, destination);
+    if (own?.isWhole) this.install(source, address, own);
+    else if (!own) this.refuse(source, address, undefined);
   }
 
-  private install(at: KnownNode, destination: KnownNode): boolean {
-    const route = this.routes.find(at, destination);
-    if (!route) return false;
-    const { flowIdleMs, flowHardMs } = this.parts.settings;
+  private refuse(to: KnownNode, destination: Address, carriers: KnownNode[] | undefined): void {
+    this.counters.noRoutes++;
+    const partitioned = this.view.live(destination) !== undefined;
+    this.channels.send(to, {
+      type: "no-route",
+      destination,
+      partitioned,
+      ...(carriers && { carriers: idsOf(carriers) }),
+    });
+  }
+
+  private install(at: KnownNode, destination: Address, { relays, lifetimeMs }: Route): void {
+    const { flowIdleMs: idleMs, flowHardMs } = this.parts.settings;
+    const hardMs = Math.round(clamp(lifetimeMs, LEAST_FLOW_MS, flowHardMs));
     this.counters.routes++;
     this.channels.send(at, {
       type: "flow",
-      destination: destination.address,
-      relays: idsOf(route.relays),
+      destination,
+      relays: idsOf(relays),
       priority: FLOW_PRIORITY,
-      idleMs: flowIdleMs,
-      hardMs: Math.round(clamp(route.lifetimeMs, LEAST_FLOW_MS, flowHardMs)),
+      idleMs,
+      hardMs,
     });
-    return true;
   }
 }
 

@@ -1,6 +1,6 @@
 import { type Address, ipv4Subject, isIpv4Subject, type Subject } from "../protocol/address.js";
 import type { Certificate } from "../protocol/certificate.js";
-import type { Up } from "../protocol/control.js";
+import { MAX_REPORTED_NEIGHBORS, type Up } from "../protocol/control.js";
 import { advance, distanceM, type Motion, speedMps, type Track, trackOf } from "../protocol/geometry.js";
 import { BoundedMap } from "../protocol/support/bounded-map.js";
 
@@ -13,6 +13,8 @@ const SAME_MOMENT_MS = 50;
 export class KnownNode {
   track: Track | undefined;
   reportedAtMs = -Infinity;
+  /** Rises with each change, so that what was derived from the node can be kept until then. */
+  revision = 0;
   rangeM = 0;
   /** Two-way quality from 0 to 1, by neighbour. */
   links = new Map<Address, number>();
@@ -47,7 +49,14 @@ export class KnownNode {
     return this.motion;
   }
 
+  setLink(neighbor: Address, quality: number | undefined): void {
+    this.revision++;
+    if (quality === undefined) this.links.delete(neighbor);
+    else if (this.links.size < 2 * MAX_REPORTED_NEIGHBORS) this.links.set(neighbor, quality);
+  }
+
   update(report: Up<"report">, nowMs: number): void {
+    this.revision++;
     this.reportedAtMs = nowMs;
     this.motionAtMs = Number.NaN;
     this.rangeM = report.rangeM;
@@ -93,7 +102,13 @@ export class NetworkView {
   }
 
   update(node: KnownNode, report: Up<"report">): void {
+    const before = node.links;
     node.update(report, this.now());
+    // A link works both ways or not at all, so the far end need not report it too.
+    for (const address of before.keys())
+      if (!node.links.has(address)) this.nodes.get(address)?.setLink(node.address, undefined);
+    for (const [address, quality] of node.links)
+      if (!before.has(address)) this.nodes.get(address)?.setLink(node.address, quality);
     this.nodes.set(node.address, node);
   }
 }

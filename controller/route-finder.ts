@@ -1,5 +1,5 @@
 import type { ReiRecord } from "../protocol/control.js";
-import { linkLifetimeMs, offset } from "../protocol/geometry.js";
+import { distanceM, linkLifetimeMs, offset } from "../protocol/geometry.js";
 import { MAX_ROUTE_HOPS } from "../protocol/packet.js";
 import type { ControllerSettings } from "../protocol/settings.js";
 import { minBy } from "../protocol/support/numbers.js";
@@ -11,10 +11,13 @@ import { TransitionModel } from "./planners/tibar/transition-model.js";
 const GOOD_QUALITY = 0.7;
 const LASTING_MS = 3000;
 const POOR_LINK_PENALTY = 5;
+const LONG_ROUTE = 8;
 const REBUILD_MS = 10_000;
 
 export interface Route {
   relays: KnownNode[];
+  /** If not, it ends past the void, and the packet goes on by position. */
+  isWhole: boolean;
   /** Until the first link on it is predicted to break. */
   lifetimeMs: number;
 }
@@ -41,19 +44,30 @@ export class RouteFinder {
     const relays =
       this.settings.routingMethod === "temporal" ? this.byTime(source, destination) : this.byAStar(source, destination);
     if (!relays || relays.length >= MAX_ROUTE_HOPS) return undefined;
+    const isWhole = !this.cutPastVoid(relays, source, destination);
     let [previous, lifetimeMs] = [source, Infinity];
-    for (const node of [...relays, destination]) {
+    for (const node of isWhole ? [...relays, destination] : relays) {
       lifetimeMs = Math.min(lifetimeMs, this.lifetimeMs(previous, node));
       if (this.settings.routingMethod === "temporal") this.temporal.model.wither(previous, node);
       previous = node;
     }
-    return { relays, lifetimeMs };
+    return { relays, isWhole, lifetimeMs };
   }
 
   /** The relays to the vehicle that should carry a message, ending with that vehicle. */
   findCarrier(source: KnownNode, destination: KnownNode, lifetimeMs: number): KnownNode[] | undefined {
     this.rebuildIfDue();
     return this.temporal.findCarrier(source, destination, lifetimeMs);
+  }
+
+  /** A long source route breaks sooner than it can be replaced, and positions serve again once the void is behind. */
+  private cutPastVoid(relays: KnownNode[], source: KnownNode, destination: KnownNode): boolean {
+    const remainingM = ({ track }: KnownNode): number =>
+      track && destination.track ? distanceM(track, destination.track) : Number.NaN;
+    const end = relays.findIndex(
+      (relay, index) => index + 1 >= LONG_ROUTE && remainingM(relay) < remainingM(source) - source.rangeM,
+    );
+    return end >= 0 && relays.splice(end + 1).length > 0;
   }
 
   private rebuildIfDue(): void {

@@ -79,6 +79,8 @@ const Downlink = v.variant("type", [
   v.object({
     type: v.literal("no-route"),
     destination: AddressSchema,
+    /** The destination reports, so it is known to be cut off and not merely unknown. */
+    partitioned: v.optional(v.boolean()),
     /** The way to the vehicle that should carry messages there. Empty: keep them. */
     carriers: v.optional(Relays),
   }),

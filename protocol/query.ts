@@ -7,7 +7,7 @@ export interface Query {
   id: number;
   subject: Subject;
   hopLimit: number;
-  /** Every node must pass it on, even one whose neighbours seem to have it already. */
+  /** Outside a crowd, every node passes it on, even one whose neighbours seem to have it already. */
   thorough: boolean;
   /** The node that asks, then each relay so far. */
   path: Address[];

@@ -1,7 +1,7 @@
 import { type Address, ipv4Subject, type Subject } from "../../protocol/address.js";
 import type { DropReason } from "../../protocol/drop-reasons.js";
 import { length, readMotion, speedMps, writeMotion } from "../../protocol/geometry.js";
-import { makePacket, type Packet, PacketKind } from "../../protocol/packet.js";
+import { CARRY_ABOVE_MS, makePacket, type Packet, PacketKind } from "../../protocol/packet.js";
 import { NO_BYTES, Reader, Writer } from "../../protocol/support/bytes.js";
 import { MalformedError } from "../../protocol/support/errors.js";
 import { clamp } from "../../protocol/support/numbers.js";
@@ -33,7 +33,7 @@ export interface Outbound extends Partial<Pick<Packet, "priority" | "carry" | "f
 export interface TransportLinks {
   originate(packet: Packet): void;
   /** Asks the controller, or else the mesh, for a node's certificate. */
-  lookUp(subject: Subject): void;
+  lookUp(subject: Subject, canWait: boolean): void;
   /** A peer has told us where it is, or shown a path to itself. */
   learnt(peer: Peer, path: boolean): void;
   deliver(packet: Packet, body: Buffer, from: Peer): DropReason | undefined;
@@ -205,7 +205,7 @@ export class SealedTransport {
       return;
     }
     this.waiting.add(subject, held);
-    this.links.lookUp(subject);
+    this.links.lookUp(subject, expiresAtMs - held.sinceMs > CARRY_ABOVE_MS);
   }
 
   private drop({ content }: Held, reason: DropReason): void {

@@ -1,7 +1,7 @@
 import type { Address } from "../../protocol/address.js";
 import { minBy } from "../../protocol/support/numbers.js";
 
-const RENEW_BEFORE_MS = 1500;
+const RENEW_BEFORE_MS = 1000;
 
 export interface FlowRule {
   destination: Address;
@@ -79,7 +79,8 @@ export class FlowTable {
 
   /** A controller's entry ends when its path is predicted to break, so one in use is asked for again before then. */
   isDueForRenewal(entry: FlowEntry): boolean {
-    return entry.origin === "controller" && entry.installedAtMs + entry.hardMs - this.now() < RENEW_BEFORE_MS;
+    const leftMs = entry.installedAtMs + entry.hardMs - this.now();
+    return entry.origin === "controller" && leftMs < Math.min(RENEW_BEFORE_MS, entry.hardMs / 3);
   }
 
   expiresAtMs(entry: FlowEntry): number {

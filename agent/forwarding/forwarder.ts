@@ -1,3 +1,4 @@
+import type { Need } from "./mesh-search.js";
 import type { Address, Subject } from "../../protocol/address.js";
 import type { DropReason } from "../../protocol/drop-reasons.js";
 import {
@@ -17,7 +18,7 @@ import type { HopObserver } from "../link/hop-sender.js";
 import { type Transit, transitOf } from "../link/transit.js";
 import type { Neighbor } from "../neighbors/neighbor.js";
 import { Grade, type NeighborTable } from "../neighbors/neighbor-table.js";
-import type { Strangers } from "../neighbors/strangers.js";
+import { HANDFUL, type Strangers } from "../neighbors/strangers.js";
 import type { FlowTable } from "./flow-table.js";
 import type { Choice, NextHop } from "./next-hop.js";
 import { SeenPackets } from "./seen-packets.js";
@@ -35,7 +36,9 @@ export interface ForwarderLinks {
   /** Each returns true while the controller's answer is worth waiting for. */
   askPosition(subject: Subject): boolean;
   askRoute(packet: Packet): boolean;
-  seek(subject: Subject): void;
+  seek(subject: Subject, need: Need): void;
+  /** A search of the whole mesh has lately failed. */
+  isLost(subject: Subject): boolean;
   linkAppeared(): void;
   /** A traced packet ends here. */
   traceEnded(packet: Packet, reason: DropReason): void;
@@ -101,12 +104,13 @@ export class Forwarder implements HopObserver {
   receive(packet: Packet, from: Neighbor): void {
     const { address } = this.context;
     const transit = transitOf(packet, this.context.now(), from.address);
-    const sighting = this.seen.check(packet);
+    const sighting = this.seen.check(packet, from.address);
     if (sighting === "copy") {
       this.context.statistics.drop("duplicate");
     } else if (packet.destination === address) {
       this.links.deliver(packet, from);
     } else {
+      if (sighting === "looped" && packet.perimeter) packet.perimeter.hopsLeft = 0;
       transit.looped = sighting === "looped" && !packet.perimeter;
       if (transit.looped && !packet.route) this.nextHop.forgetRoutes(transit);
       // Our own packet, on its way back from a void: the next ones can take this route from here.
@@ -140,8 +144,13 @@ export class Forwarder implements HopObserver {
     if (choice) {
       this.context.statistics.counters.diversions++;
       this.send(transit, choice);
-    } else if (timeouts >= TIMEOUTS_TO_SEARCH && isWorthASearch(transit.packet)) {
-      this.links.seek(transit.packet.destination);
+    } else if (
+      timeouts >= TIMEOUTS_TO_SEARCH &&
+      isWorthASearch(transit.packet) &&
+      !this.links.askRoute(transit.packet)
+    ) {
+      // Silence may mean a busy channel, which a flood would only make worse.
+      this.links.seek(transit.packet.destination, this.strangers.crowd > HANDFUL ? "nearby" : "soon");
     }
     return choice !== undefined;
   }
@@ -162,7 +171,7 @@ export class Forwarder implements HopObserver {
     if (packet.expiresAtMs <= this.context.now()) return this.drop(transit, "no-route");
     if (packet.hops >= packet.hopLimit) return this.drop(transit, "hop-limit");
     packet.target = this.nextHop.targetOf(transit);
-    this.strangers.invite(packet.destination);
+
     const choice = this.nextHop.choose(transit, Grade.marginal) ?? this.recover(transit);
     if (choice && (packet.hopLimit > 1 || choice.neighbor.address === packet.destination)) this.send(transit, choice);
     else if (isWorthASearch(packet)) this.hold(transit);
@@ -181,31 +190,47 @@ export class Forwarder implements HopObserver {
       this.strangers.inviteToward(packet.destination, packet.target);
     if (isLinking) return undefined;
     const doubted = this.nextHop.choose(transit, Grade.doubted);
-    if (doubted) return this.nextHop.byMeshPath(transit) ?? doubted;
+    if (doubted?.neighbor.sender.isDoubted) return this.nextHop.byMeshPath(transit) ?? doubted;
 
-    if (packet.perimeter) packet.walked = true;
-    packet.perimeter = undefined;
+    if (packet.perimeter) {
+      // The walk has failed. Back at the void, one search serves every such packet.
+      packet.walked = true;
+      packet.perimeter = undefined;
+      transit.from = undefined;
+      const back = this.nextHop.byMeshPath(transit) ?? this.nextHop.choose(transit, Grade.marginal);
+      if (back) return back;
+    }
     packet.route = undefined;
     if (!transit.metVoid && packet.target) counters.voids++;
     transit.metVoid = true;
     if (worthASearch) {
-      if (!packet.target && this.links.askPosition(packet.destination)) return undefined;
-      if (this.links.askRoute(packet)) return undefined;
+      const isAsking = (!packet.target && this.links.askPosition(packet.destination)) || this.links.askRoute(packet);
+      // A controller whose routes keep failing is not waited for without end.
+      const hasPatience = this.context.now() - transit.arrivedAtMs < 2 * this.context.settings.controllerTimeoutMs;
+      if (isAsking && hasPatience) return undefined;
     }
 
     const known = this.nextHop.byMeshPath(transit);
     if (known) return known;
+    // A neighbour that should be out of reach by now may not be.
+    if (doubted) return doubted;
     const carrier = this.nextHop.byCarrier(transit);
     packet.entrusted = carrier !== undefined;
     if (carrier) return carrier === "keep" ? undefined : carrier;
-    // Where the destination should be and is not, a walk would only circle the spot.
-    const walk =
-      packet.walked || this.nextHop.isAtTarget(transit) ? undefined : this.nextHop.byPerimeter(transit, Grade.marginal);
-    if (walk) counters.perimeterWalks++;
-    else packet.walked ||= packet.target !== undefined && packet.carry;
     // A walk serves a stray packet. A stream deserves the shorter path that a search finds.
     const isStream = !this.walkBudgets.obtain(packet.destination, () => new TokenBucket(1, 3)).take(this.context.now());
-    if (worthASearch && (!walk || isStream)) this.links.seek(packet.destination);
+    const isCutOff = this.nextHop.isPartitioned(transit);
+    // Where the destination should be and is not, a walk would only circle the spot.
+    const isPointless =
+      packet.walked ||
+      this.nextHop.isAtTarget(transit) ||
+      isCutOff ||
+      (isStream && this.links.isLost(packet.destination));
+    const walk = isPointless ? undefined : this.nextHop.byPerimeter(transit, Grade.marginal);
+    if (walk) counters.perimeterWalks++;
+    else packet.walked ||= packet.target !== undefined && packet.carry;
+    if (worthASearch && !isCutOff && (!walk || isStream))
+      this.links.seek(packet.destination, packet.carry ? "sometime" : "soon");
     return walk;
   }
 
@@ -217,6 +242,9 @@ export class Forwarder implements HopObserver {
     leaving.perimeter = choice.perimeter;
     if (packet.trace)
       leaving.trace = [...packet.trace, { id: this.context.identity.certificate.id, method: choice.method }];
+    if (choice.method === "greedy" && isWorthASearch(packet)) {
+      this.strangers.improveOn(this.neighbors.link(choice.neighbor.address), packet.destination, packet.target);
+    }
     if (choice.flow) this.flows.countUse(choice.flow, packet.payload.length);
     if (choice.flow && this.flows.isDueForRenewal(choice.flow)) this.links.askRoute(packet);
     transit.leaving = leaving;

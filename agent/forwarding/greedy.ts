@@ -1,3 +1,4 @@
+import { minBy } from "../../protocol/support/numbers.js";
 import type { Address } from "../../protocol/address.js";
 import { between, type LatLon, length, offset, type Vector } from "../../protocol/geometry.js";
 import { BoundedMap } from "../../protocol/support/bounded-map.js";
@@ -61,7 +62,7 @@ export class Greedy {
       const graded = links.filter((link) => link.grade === grade && link.neighbor.address !== exclude);
       const best =
         graded.find((link) => link.neighbor.address === destination) ??
-        gpsrDa(graded, goal, this.neighbors.range.usableM);
+        (grade <= Grade.worthKeeping ? gpsrDa(graded, goal, this.neighbors.range.goodM) : safest(graded, goal));
       if (best) return best;
     }
     return undefined;
@@ -76,4 +77,10 @@ export class Greedy {
       links.find((link) => link.neighbor.address === destination) ?? gpsrDa(links, goal, this.context.settings.rangeM)
     );
   }
+}
+
+/** Among poor links the longest is the likeliest to fail, so the shortest that makes progress is taken. */
+function safest(links: PlacedLink[], goal: Vector): PlacedLink | undefined {
+  const nearer = links.filter((link) => length(between(link.offset, goal)) < length(goal));
+  return minBy(nearer, (link) => length(link.offset) / link.neighbor.quality);
 }

@@ -58,11 +58,19 @@ export class NextHop {
     return this.byPosition(transit, worstGrade);
   }
 
+  /** Whether the controller has just said that no path leads to the destination. */
+  isPartitioned({ packet }: Transit): boolean {
+    return (
+      this.context.now() - (this.peers.get(packet.destination)?.partition?.learntAtMs ?? -Infinity) <= FRESH_PATH_MS
+    );
+  }
+
   /** Toward the vehicle that the controller expects to meet the destination first; "keep" if that is this one. */
-  byCarrier({ packet }: Transit): Choice | "keep" | undefined {
-    const partition = packet.carry ? this.peers.get(packet.destination)?.partition : undefined;
-    if (!partition?.carriers || this.context.now() - partition.learntAtMs > FRESH_PATH_MS) return undefined;
-    return this.byRelays(partition.carriers, packet.destination, Grade.marginal, "carrier", undefined) ?? "keep";
+  byCarrier(transit: Transit): Choice | "keep" | undefined {
+    const { carry, destination } = transit.packet;
+    const carriers = carry && this.isPartitioned(transit) && this.peers.get(destination)?.partition?.carriers;
+    if (!carriers) return undefined;
+    return this.byRelays(carriers, destination, Grade.marginal, "carrier", undefined) ?? "keep";
   }
 
   /** The path that a query or a recent packet took, as a new flow entry. It needs no geometry. */
@@ -180,7 +188,9 @@ export class NextHop {
     const direct = this.neighbors.link(destination);
     const directly =
       direct && direct.grade <= worstGrade ? ({ neighbor: direct.neighbor, method: "direct" } as const) : undefined;
-    if (!own || !target || entrusted || direct?.grade === Grade.reliable) return directly;
+    // A packet for another partition waits here: pushing it to the edge would only fill the channel.
+    const staysPut = entrusted || this.isPartitioned(transit);
+    if (!own || !target || staysPut || direct?.grade === Grade.reliable) return directly;
     if (perimeter && distanceM(own, target) >= distanceM(perimeter.entered, target)) {
       return directly ?? this.byPerimeter(transit, worstGrade);
     }

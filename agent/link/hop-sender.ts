@@ -6,7 +6,7 @@ import { NO_BYTES } from "../../protocol/support/bytes.js";
 import { clamp } from "../../protocol/support/numbers.js";
 import type { Context } from "../context.js";
 import { LinkMtu } from "./link-mtu.js";
-import { Pacing } from "./pacing.js";
+import type { Pacing } from "./pacing.js";
 import { PacketQueue } from "./packet-queue.js";
 import type { LinkSession } from "./session.js";
 import type { Transit } from "./transit.js";
@@ -48,7 +48,6 @@ interface Flight {
 /** Gets packets across one link: it retries, and says when the neighbour has stopped answering. */
 export class HopSender {
   readonly mtu = new LinkMtu();
-  readonly pacing: Pacing;
   lastAckMs: number;
   /** The recent share of tries that were not acknowledged. */
   private loss = 0;
@@ -63,9 +62,8 @@ export class HopSender {
     private readonly session: LinkSession,
     private readonly observer: HopObserver,
     private readonly onSilence: () => void,
-    firstRttMs: number,
+    readonly pacing: Pacing,
   ) {
-    this.pacing = new Pacing(firstRttMs);
     this.lastAckMs = context.now();
     this.alarm = context.alarms.create(() => this.handleTimeout());
   }
@@ -116,8 +114,12 @@ export class HopSender {
     });
     this.timeouts = 0;
     this.lastAckMs = nowMs;
-    if (newest) this.pacing.sample(nowMs - newest.sentAtMs, nowMs, windowWasFull);
+    // Only an acknowledgement that this very frame drew measures the round trip.
+    if (newest && highest - newest.firstCounter <= newest.frames)
+      this.pacing.sample(nowMs - newest.sentAtMs, nowMs, windowWasFull);
 
+    // The link has answered, so older probes and flights whose packets went another way have served.
+    this.flights = this.flights.filter((flight) => flight.transit);
     for (const flight of this.flights) {
       const last = flight.attempts.at(-1) as Attempt;
       const overtakenBy = highest - (last.firstCounter + last.frames - 1);
@@ -138,7 +140,8 @@ export class HopSender {
       if (flight.transit && this.observer.divert(flight.transit, this.timeouts)) flight.transit = undefined;
     }
     // One emptied flight stays as the probe that tells when the link is back.
-    this.flights = this.flights.filter((flight, index) => index === 0 || flight.transit);
+    const probe = this.flights.find((flight) => !flight.transit);
+    this.flights = this.flights.filter((flight) => flight.transit || flight === probe);
     for (const transit of queued) {
       if (!this.observer.divert(transit, this.timeouts)) this.queue.push(transit);
     }
@@ -160,15 +163,16 @@ export class HopSender {
     // A failed link is probed again only when the neighbour is heard, since it has most likely gone.
     if (this.hasFailed) return this.close();
     this.offerDiversion();
-    // Only the oldest goes again. Its acknowledgement shows which of the others were lost.
-    const [oldest] = this.flights;
-    if (oldest) this.retry(oldest);
+    // Silence may be a busy channel, so only a tiny probe goes. Its acknowledgement shows what was lost.
+    const probe = this.flights.find((flight) => !flight.transit);
+    if (probe) this.transmit(probe);
+    else this.launch(undefined);
     this.armTimeout();
   }
 
   private armTimeout(): void {
     const backoff = 1.5 ** Math.max(0, this.timeouts - STEADY_TIMEOUTS);
-    this.alarm.after(this.pacing.timeoutMs * backoff);
+    this.alarm.after(this.pacing.timeoutMs(this.context.now()) * backoff);
   }
 
   private fillWindow(): void {
@@ -188,8 +192,9 @@ export class HopSender {
   }
 
   private retry(flight: Flight): void {
-    if (flight.transit && flight.transit.packet.expiresAtMs <= this.context.now()) this.abandon(flight, "expired");
-    if (flight.transit) this.context.statistics.counters.retransmissions++;
+    if (flight.transit && flight.transit.packet.expiresAtMs <= this.context.now())
+      return this.abandon(flight, "expired");
+    this.context.statistics.counters.retransmissions++;
     this.transmit(flight);
   }
 

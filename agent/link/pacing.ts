@@ -3,11 +3,34 @@ import { clamp } from "../../protocol/support/numbers.js";
 /** The longest that a receiver holds an acknowledgement, in the hope of a packet to put it on. */
 export const ACK_DELAY_MS = 4;
 const LEAST_TIMEOUT_MS = 25;
-const MOST_TIMEOUT_MS = 1000;
+const MOST_TIMEOUT_MS = 500;
+const WORST_HALF_LIFE_MS = 1000;
 const LEAST_WINDOW = 8;
 const MOST_WINDOW = 64;
 const QUEUEING_TARGET_MS = 20;
 const BASE_RTT_MEMORY_MS = 10_000;
+
+/** How slow the channel has lately been, over all links. A new or idle link has no samples of its own to go by. */
+export class ChannelDelay {
+  private worstMs = 0;
+  private atMs = 0;
+
+  constructor(private readonly isCrowded: () => boolean) {}
+
+  sample(rttMs: number, nowMs: number): void {
+    this.worstMs = Math.max(rttMs, this.worstAt(nowMs));
+    this.atMs = nowMs;
+  }
+
+  /** A shorter silence says nothing about the neighbour. */
+  leastTimeoutMs(nowMs: number): number {
+    return Math.max((this.isCrowded() ? 2 : 1) * LEAST_TIMEOUT_MS, this.worstAt(nowMs));
+  }
+
+  private worstAt(nowMs: number): number {
+    return this.worstMs * 0.5 ** ((nowMs - this.atMs) / WORST_HALF_LIFE_MS);
+  }
+}
 
 /**
  * A link's time-out (RFC 6298) and window. The window shrinks when the round trip grows, so that
@@ -20,16 +43,20 @@ export class Pacing {
   private baseRttMs = Infinity;
   private baseRttAtMs = -Infinity;
 
-  constructor(firstRttMs: number) {
+  constructor(
+    private readonly channel: ChannelDelay,
+    firstRttMs: number,
+  ) {
     this.rttMs = firstRttMs;
     this.deviationMs = firstRttMs / 4;
   }
 
-  get timeoutMs(): number {
-    return clamp(this.rttMs + 4 * this.deviationMs + ACK_DELAY_MS, LEAST_TIMEOUT_MS, MOST_TIMEOUT_MS);
+  timeoutMs(nowMs: number): number {
+    return clamp(this.rttMs + 4 * this.deviationMs + ACK_DELAY_MS, this.channel.leastTimeoutMs(nowMs), MOST_TIMEOUT_MS);
   }
 
   sample(rttMs: number, nowMs: number, windowWasFull: boolean): void {
+    this.channel.sample(rttMs, nowMs);
     this.deviationMs += (Math.abs(rttMs - this.rttMs) - this.deviationMs) / 4;
     this.rttMs += (rttMs - this.rttMs) / 8;
     if (rttMs <= this.baseRttMs || nowMs - this.baseRttAtMs > BASE_RTT_MEMORY_MS) {

@@ -7,17 +7,15 @@ import type { Context } from "../context.js";
 import type { OwnPosition } from "../own-position.js";
 import type { NeighborTable } from "./neighbor-table.js";
 import type { Radio } from "./radio.js";
-import type { Strangers } from "./strangers.js";
+import { HANDFUL, type Strangers } from "./strangers.js";
 
 const JITTER = 0.2;
 const MOVING_MPS = 1;
 const STANDING_SLOWDOWN = 2;
-/** Past this many nodes in earshot the interval grows, so that a crowd's beacons take a fixed share of the air. */
-const CROWD = 16;
 const MOST_INTERVAL_MS = 4000;
-const REPORTS_PER_BEACON = 12;
+const REPORTS_IN_A_CROWD = 4;
 /** Neighbours extrapolate our last beacon. If they are this share of the range off, they are told at once. */
-const DRIFT_SHARE = 0.1;
+const DRIFT_SHARE = 0.15;
 const LEAST_GAP_MS = 100;
 
 export class Beaconer {
@@ -85,7 +83,8 @@ export class Beaconer {
     const motion = this.position.motion();
     // A node that does not know where it is may well be moving.
     const standing = motion !== undefined && speedMps(motion) < MOVING_MPS;
-    const slowdown = (standing ? STANDING_SLOWDOWN : 1) * Math.max(1, this.strangers.crowd / CROWD);
+    // The interval grows with the crowd, so that its beacons take a fixed share of the air.
+    const slowdown = (standing ? STANDING_SLOWDOWN : 1) * Math.max(1, this.strangers.crowd / HANDFUL);
     return clamp(this.context.settings.beaconIntervalMs * slowdown, LEAST_GAP_MS, MOST_INTERVAL_MS);
   }
 
@@ -93,7 +92,10 @@ export class Beaconer {
   private reports(): Pick<Beacon, "heard" | "allHeard"> {
     const all = [...this.neighbors.all()];
     const start = this.nextReported < all.length ? this.nextReported : 0;
-    const chosen = [...all.slice(start), ...all.slice(0, start)].slice(0, REPORTS_PER_BEACON);
+    const chosen = [...all.slice(start), ...all.slice(0, start)].slice(
+      0,
+      this.strangers.crowd <= 2 * HANDFUL ? undefined : REPORTS_IN_A_CROWD,
+    );
     this.nextReported = (start + chosen.length) % Math.max(1, all.length);
     return {
       heard: chosen.map((neighbor) => ({

@@ -13,16 +13,22 @@ import type { NeighborTable } from "./neighbor-table.js";
 import type { Strangers } from "./strangers.js";
 
 const MAX_OFFENDERS = 256;
+const MAX_OVERHEARD = 8;
 
 export interface FrameConsumer {
   packet(bytes: Buffer, from: Neighbor, waitedMs: number): void;
   flood(body: Buffer, from: Neighbor): void;
+  /** A flood from a stranger. Returns true to have it again once the sender is linked. */
+  overheard(body: Buffer): boolean;
 }
 
 /** Authenticates each frame from the radio. Nothing that fails here changes a table. */
 export class FrameReceiver {
   /** A signature costs far more to check than to fake, so a source of bad ones is heard less. */
   private readonly offenders = new BoundedMap<Endpoint, TokenBucket>(MAX_OFFENDERS);
+
+  private readonly overheard = new BoundedMap<Address, Buffer>(MAX_OVERHEARD);
+  private readonly overheardBudget = new TokenBucket(2, 2);
 
   constructor(
     private readonly context: Context,
@@ -43,6 +49,15 @@ export class FrameReceiver {
       if (!(error instanceof MalformedError)) throw error;
       statistics.drop("malformed");
     }
+  }
+
+  /** The challenge came after the flood and so cannot show it fresh. At worst a recording draws one answer. */
+  introduced(neighbor: Neighbor): void {
+    const frame = this.overheard.get(neighbor.address);
+    this.overheard.delete(neighbor.address);
+    if (!frame || !isSignedBy(this.context.identity.fleet.crypto, frame, neighbor.peer.certificate.publicKey)) return;
+    const { boot, body } = decodeMulticast(frame);
+    if (boot === neighbor.boot) this.consumer.flood(body, neighbor);
   }
 
   private dispatch(frame: Buffer, from: Endpoint): DropReason | undefined {
@@ -81,7 +96,12 @@ export class FrameReceiver {
     // Two of our interfaces on one channel hear each other.
     if (sender === this.context.address && boot === this.context.boot) return undefined;
     if (!this.neighbors.get(sender) && sender !== this.context.address) {
-      if (frame[1] !== FrameType.beacon) return "stranger";
+      if (frame[1] !== FrameType.beacon) {
+        if (!this.consumer.overheard(body) || !this.overheardBudget.take(this.context.now())) return undefined;
+        this.overheard.set(sender, frame);
+        this.handshakes.open(sender, from);
+        return undefined;
+      }
       if (!this.strangers.wants(sender, from, decodeBeacon(body))) return undefined;
     }
     const neighbor = this.neighbors.acquaintance(sender);

@@ -1,6 +1,6 @@
 import type { Address } from "../../protocol/address.js";
 import type { Beacon } from "../../protocol/frames/beacon.js";
-import { distanceM, linkLifetimeMs, type Motion, offset, type Vector } from "../../protocol/geometry.js";
+import { distanceM, length, linkLifetimeMs, type Motion, offset, type Vector } from "../../protocol/geometry.js";
 import { BoundedMap } from "../../protocol/support/bounded-map.js";
 import { minBy } from "../../protocol/support/numbers.js";
 import type { LinkState } from "../../protocol/views.js";
@@ -13,8 +13,9 @@ const MAX_NEIGHBORS = 256;
 const MAX_DEPARTED = 128;
 const SWEEP_MS = 250;
 const RANGE_UPDATE_MS = 1000;
-const RELIABLE = { quality: 0.72, lifetimeMs: 2500 };
-const WORTH_KEEPING = { quality: 0.55, lifetimeMs: 1500 };
+const OUT_OF_REACH = 1.1;
+const RELIABLE = { quality: 0.62, lifetimeMs: 2500 };
+const WORTH_KEEPING = { quality: 0.45, lifetimeMs: 1500 };
 
 /** How good a link is, best first. The gap between the first two keeps a route from flapping. */
 export const Grade = { reliable: 0, worthKeeping: 1, marginal: 2, doubted: 3, unusable: 4 } as const;
@@ -96,7 +97,7 @@ export class NeighborTable {
 
   stateOf({ neighbor, grade, lifetimeMs }: Link): LinkState {
     if (grade === Grade.unusable) return neighbor.isOneWay ? "one-way" : "unicast-lost";
-    if (grade === Grade.doubted) return "silent";
+    if (neighbor.sender.isDoubted) return "silent";
     if (grade === Grade.reliable) return "reliable";
     return lifetimeMs < RELIABLE.lifetimeMs ? "leaving" : "weak";
   }
@@ -104,7 +105,18 @@ export class NeighborTable {
   private assess(neighbor: Neighbor, own: Motion | undefined): Link {
     const theirs = own && neighbor.motion();
     const lifetimeMs = own && theirs ? linkLifetimeMs(own, theirs, this.range.usableM) : Infinity;
-    return { neighbor, grade: gradeOf(neighbor, lifetimeMs), offset: own && theirs && offset(own, theirs), lifetimeMs };
+    const place = own && theirs && offset(own, theirs);
+    const grade = Math.max(
+      gradeOf(neighbor, lifetimeMs),
+      place ? this.gradeAt(length(place), neighbor) : Grade.reliable,
+    );
+    return { neighbor, grade, offset: place, lifetimeMs };
+  }
+
+  /** The best that a link of this length can be. What is measured outweighs what is predicted. */
+  private gradeAt(distanceM: number, neighbor: Neighbor): number {
+    if (distanceM <= this.range.goodM) return Grade.reliable;
+    return distanceM <= OUT_OF_REACH * this.range.usableM || neighbor.isProven ? Grade.worthKeeping : Grade.doubted;
   }
 
   private sweep(): void {

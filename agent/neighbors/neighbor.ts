@@ -1,3 +1,4 @@
+import { type ChannelDelay, Pacing } from "../link/pacing.js";
 import type { Address } from "../../protocol/address.js";
 import { type Beacon, shortAddress } from "../../protocol/frames/beacon.js";
 import { advance, type Motion, type Track, trackOf } from "../../protocol/geometry.js";
@@ -10,6 +11,7 @@ import type { Radio } from "./radio.js";
 const QUALITY_MEMORY = 0.9;
 const BEACONS_TO_EXPIRE = 4;
 const LEAST_EXPIRY_MS = 2000;
+const PROVEN_QUALITY = 0.85;
 const UNHEARD_QUALITY = 0.1;
 /** An acknowledgement this recent shows that we are heard, whatever the neighbour's beacon says. */
 const ACK_PROOF_MS = 1500;
@@ -43,15 +45,17 @@ export class Neighbor {
   lastHeardMs: number;
   private lastBeaconMs: number;
   private missesCounted = 0;
-  // A new link starts below the bar for "reliable", and needs a beacon or two to pass it.
-  private heard = 2;
-  private expected = 3;
-  private reportedQuality: number | undefined;
+  // The handshake has just worked both ways, which counts for about as much as three beacons.
+  private heard = 3;
+  private expected = 4;
+  private reportedAtMs = -Infinity;
+  private reportedQuality = 0;
 
   constructor(
     private readonly context: Context,
     radio: Radio,
     observer: HopObserver,
+    channel: ChannelDelay,
     introduction: Introduction,
   ) {
     this.peer = introduction.peer;
@@ -66,7 +70,13 @@ export class Neighbor {
     this.session = new LinkSession(context, this.address, introduction.secret, introduction.challenges, (frame) =>
       radio.unicast(frame, this.endpoint),
     );
-    this.sender = new HopSender(context, this.session, observer, () => this.tryOtherEndpoint(), introduction.rttMs);
+    this.sender = new HopSender(
+      context,
+      this.session,
+      observer,
+      () => this.tryOtherEndpoint(),
+      new Pacing(channel, introduction.rttMs),
+    );
     this.adopt(introduction.beacon);
   }
 
@@ -76,7 +86,8 @@ export class Neighbor {
 
   /** Links are taken to be symmetric until the neighbour reports on ours. */
   get outboundQuality(): number {
-    return this.reportedQuality ?? this.inboundQuality;
+    const isCurrent = this.lastBeaconMs - this.reportedAtMs <= BEACONS_TO_EXPIRE * this.beacon.intervalMs;
+    return isCurrent ? this.reportedQuality : this.inboundQuality;
   }
 
   get quality(): number {
@@ -85,6 +96,11 @@ export class Neighbor {
 
   get isOneWay(): boolean {
     return this.outboundQuality < UNHEARD_QUALITY && this.context.now() - this.sender.lastAckMs > ACK_PROOF_MS;
+  }
+
+  /** Its latest beacon is recent, and so were nearly all before it. */
+  get isProven(): boolean {
+    return this.quality >= PROVEN_QUALITY && this.context.now() - this.lastBeaconMs < ACK_PROOF_MS;
   }
 
   get isUsable(): boolean {
@@ -116,7 +132,10 @@ export class Neighbor {
     this.adopt(beacon);
     const ours = shortAddress(this.context.address);
     const report = beacon.heard.find((entry) => entry.shortAddress === ours);
-    if (report || beacon.allHeard) this.reportedQuality = report?.quality ?? 0;
+    if (report || beacon.allHeard) {
+      this.reportedQuality = report?.quality ?? 0;
+      this.reportedAtMs = this.lastBeaconMs;
+    }
     return missed;
   }
 

@@ -4,10 +4,12 @@ const NEAREST_M = 5;
 const BAND_RATIO = 1.05;
 const BANDS = 200;
 const HALF_LIFE_MS = 120_000;
-/** A band is usable if it does this well, relative to the nearest links. */
-const USABLE_SHARE = 0.75;
+/** A band is usable, or good, if it does this well, relative to the nearest links. */
+const USABLE_SHARE = 0.5;
+const GOOD_SHARE = 0.85;
+const LEAST_GOOD_RANGE = 0.8;
 /** The weight of the configured range in each band, in beacons. A few real ones outweigh it. */
-const PRIOR = 0.02;
+const PRIOR = 0.05;
 
 function bandOf(distanceM: number): number {
   return clamp(Math.floor(Math.log(distanceM / NEAREST_M) / Math.log(BAND_RATIO)), 0, BANDS - 1);
@@ -16,11 +18,14 @@ function bandOf(distanceM: number): number {
 /** Learns how far the radio reaches, from the distances at which beacons are heard and missed. */
 export class RangeEstimator {
   usableM: number;
+  /** Within this, few frames need a second try. Where the signal does not fade, it is the usable range. */
+  goodM: number;
   private readonly heard = new Float64Array(BANDS);
   private readonly missed = new Float64Array(BANDS);
 
   constructor(private readonly nominalM: number) {
     this.usableM = nominalM;
+    this.goodM = nominalM;
   }
 
   observe(distanceM: number, heard: number, missed: number): void {
@@ -29,22 +34,30 @@ export class RangeEstimator {
     this.missed[band] = (this.missed[band] ?? 0) + missed;
   }
 
-  /** Puts the edge where it best separates good bands from bad ones, and lets old evidence fade. */
   update(elapsedMs: number): void {
-    const bar = USABLE_SHARE * this.nearDelivery();
+    const near = this.nearDelivery();
+    this.usableM = this.edge(USABLE_SHARE * near);
+    // Collisions also grow with distance, and shorter hops would only make more of them.
+    this.goodM = clamp(this.edge(GOOD_SHARE * near), LEAST_GOOD_RANGE * this.usableM, this.usableM);
     const fading = 0.5 ** (elapsedMs / HALF_LIFE_MS);
-    const nominalBand = bandOf(this.nominalM);
-    let score = 0;
-    let best = { score: -Infinity, band: 0 };
     for (let band = 0; band < BANDS; band++) {
-      const heard = this.heard[band] ?? 0;
-      const missed = this.missed[band] ?? 0;
-      score += heard * (1 - bar) - missed * bar + (band <= nominalBand ? PRIOR : -PRIOR);
-      if (score > best.score) best = { score, band };
-      this.heard[band] = heard * fading;
-      this.missed[band] = missed * fading;
+      this.heard[band] = (this.heard[band] ?? 0) * fading;
+      this.missed[band] = (this.missed[band] ?? 0) * fading;
     }
-    this.usableM = best.band === nominalBand ? this.nominalM : NEAREST_M * BAND_RATIO ** (best.band + 1);
+  }
+
+  /** The distance that best separates the bands that deliver more than `bar` from those that deliver less. */
+  private edge(bar: number): number {
+    const nominalBand = bandOf(this.nominalM);
+    let [score, bestScore, bestBand] = [0, -Infinity, 0];
+    for (let band = 0; band < BANDS; band++) {
+      score +=
+        (this.heard[band] ?? 0) * (1 - bar) - (this.missed[band] ?? 0) * bar + (band <= nominalBand ? PRIOR : -PRIOR);
+      if (score <= bestScore) continue;
+      bestScore = score;
+      bestBand = band;
+    }
+    return bestBand === nominalBand ? this.nominalM : NEAREST_M * BAND_RATIO ** (bestBand + 1);
   }
 
   /** The share heard among the nearest third of what was heard: loss that distance does not explain. */

@@ -14,22 +14,25 @@ import {
 } from "../../protocol/geometry.js";
 import { BoundedMap } from "../../protocol/support/bounded-map.js";
 import { minBy } from "../../protocol/support/numbers.js";
+import { TokenBucket } from "../../protocol/support/token-bucket.js";
 import type { Context, Endpoint } from "../context.js";
 import type { OwnPosition } from "../own-position.js";
-import { Grade, type NeighborTable } from "./neighbor-table.js";
+import { Grade, type Link, type NeighborTable } from "./neighbor-table.js";
 
 const MAX_STRANGERS = 512;
 const BEACONS_TO_FORGET = 3;
 const SWEEP_MS = 1000;
-/** A link is worth making in advance if it will last this long, and stands for its area until it has this long left. */
-const LASTING_MS = 12_000;
-const ENDING_MS = 4000;
-/** As a share of the range: a link stands for the nodes this near to it. */
-const AREA_SHARE = 0.45;
+/** So few nodes are all linked, however briefly they meet. */
+export const HANDFUL = 8;
 /** With no positions to choose by, this many links keep a crowd joined. */
 const BLIND_LINKS = 12;
+/** How long a link must be predicted to last, for each reason to make one. */
+const LASTS_MS = { companion: 120_000, spread: 25_000, shortCut: 6000, needed: 2000 };
+/** Distances, as shares of the usable range. */
+const SHARE = { sameSpot: 0.3, ownArea: 0.75, worthAHop: 0.3, furthest: 1.15 };
 const INVITE_AGAIN_MS = 2000;
 const WORTH_WAITING_MS = 60;
+const SHORT_CUT_EVERY_MS = 500;
 
 interface Stranger {
   address: Address;
@@ -42,12 +45,14 @@ interface Stranger {
 
 /**
  * Nodes that are heard and not linked. Linking every pair in a crowd would fill the channel with handshakes,
- * so there only a spread of links is kept, and others are made when a packet needs them.
+ * so there only a spread of links is kept, and others are made when packets need them.
  * These beacons are not authenticated: they decide whom to challenge, and never where a packet goes.
  */
 export class Strangers {
   private readonly heard = new BoundedMap<Address, Stranger>(MAX_STRANGERS);
+  private readonly idleBudget = new TokenBucket(1, 4);
   private lastInvited: Stranger | undefined;
+  private shortCutSoughtAtMs = -Infinity;
 
   constructor(
     private readonly context: Context,
@@ -81,67 +86,86 @@ export class Strangers {
     stranger.track = beacon.motion && trackOf(beacon.motion, nowMs);
     stranger.forgetAtMs = nowMs + BEACONS_TO_FORGET * beacon.intervalMs;
     // By its second beacon, a node that has just started knows whether it is in a crowd.
-    const isRoomForAll = ++stranger.beacons > 1 && this.crowd <= this.context.settings.crowd;
-    return isRoomForAll || this.fillsGap(beacon.motion);
+    const isSettled = ++stranger.beacons > 1;
+    if (isSettled && this.crowd <= HANDFUL) return true;
+
+    const own = this.position.motion();
+    const lifetimeMs =
+      own && beacon.motion ? linkLifetimeMs(own, beacon.motion, this.neighbors.range.usableM) : Infinity;
+    if (isSettled && this.crowd <= this.context.settings.crowd && lifetimeMs >= LASTS_MS.companion) return true;
+    if (!this.idleBudget.has(nowMs)) return false;
+    const isWanted =
+      own && beacon.motion ? this.fillsGap(offset(own, beacon.motion), lifetimeMs) : this.neighbors.size < BLIND_LINKS;
+    return isWanted && this.idleBudget.take(nowMs);
   }
 
-  /** Links to the destination, if it is within reach. */
-  invite(destination: Address): void {
-    const stranger = this.heard.get(destination);
-    if (stranger && this.reach(stranger, this.position.motion())) this.challengeOnce(stranger);
+  /** For the packets to come: links to the destination, or to a node that gets much nearer to it than `chosen`. */
+  improveOn(chosen: Link | undefined, destination: Address, target: LatLon | undefined): void {
+    const nowMs = this.context.now();
+    if (this.heard.size === 0 || nowMs - this.shortCutSoughtAtMs < SHORT_CUT_EVERY_MS) return;
+    this.shortCutSoughtAtMs = nowMs;
+    const own = this.position.motion();
+    if (!own || !target || !chosen?.offset) return;
+    const rangeM = this.neighbors.range.usableM;
+    const goal = offset(own, target);
+    const toBeatM =
+      chosen.grade > Grade.worthKeeping
+        ? length(goal)
+        : length(between(chosen.offset, goal)) - SHARE.worthAHop * rangeM;
+    this.inviteNearest(destination, own, goal, toBeatM, this.neighbors.range.goodM, LASTS_MS.shortCut);
   }
 
   /** At a void, links to a node that is nearer to the target. Returns true while that is worth waiting for. */
   inviteToward(destination: Address, target: LatLon | undefined): boolean {
-    const nowMs = this.context.now();
-    if (this.heard.size === 0) return false;
-    const isAwaited = (stranger: Stranger | undefined): boolean =>
-      stranger !== undefined && this.heard.has(stranger.address) && nowMs - stranger.invitedAtMs < WORTH_WAITING_MS;
-    if (isAwaited(this.lastInvited)) return true;
+    const last = this.lastInvited;
+    if (last && this.heard.has(last.address) && this.context.now() - last.invitedAtMs < WORTH_WAITING_MS) return true;
     const own = this.position.motion();
     const goal = own && target && offset(own, target);
-    const remainingM = (stranger: Stranger): number => {
-      // One that has ignored a challenge is not waited for twice in a row.
-      if (nowMs - stranger.invitedAtMs < INVITE_AGAIN_MS) return Infinity;
-      if (stranger.address === destination) return -1;
-      const place = goal && this.reach(stranger, own);
-      return goal && place ? length(between(place, goal)) : Infinity;
+    return (
+      !!own &&
+      !!goal &&
+      this.inviteNearest(destination, own, goal, length(goal), this.neighbors.range.usableM, LASTS_MS.needed)
+    );
+  }
+
+  private inviteNearest(
+    destination: Address,
+    own: Motion,
+    goal: Vector,
+    toBeatM: number,
+    reachM: number,
+    lastsMs: number,
+  ): boolean {
+    const nowMs = this.context.now();
+    const remainingM = ({ address, track, invitedAtMs }: Stranger): number => {
+      // One that has ignored a challenge is not asked twice in a row.
+      const theirs = nowMs - invitedAtMs >= INVITE_AGAIN_MS && track && advance(track, nowMs - track.atMs);
+      if (!theirs || linkLifetimeMs(own, theirs, reachM) < lastsMs) return Infinity;
+      return address === destination ? -Infinity : length(between(offset(own, theirs), goal));
     };
     const best = minBy(this.heard.values(), remainingM);
-    if (!best || remainingM(best) >= (goal ? length(goal) : 0)) return false;
-    this.challengeOnce(best);
+    if (!best || remainingM(best) >= toBeatM) return false;
+    best.invitedAtMs = nowMs;
+    this.lastInvited = best;
+    this.challenge(best.address, best.endpoint);
     return true;
   }
 
-  private challengeOnce(stranger: Stranger): void {
-    if (this.context.now() - stranger.invitedAtMs < INVITE_AGAIN_MS) return;
-    stranger.invitedAtMs = this.context.now();
-    this.lastInvited = stranger;
-    this.challenge(stranger.address, stranger.endpoint);
-  }
-
-  /** Where the stranger is, if a link to it would hold for a while. */
-  private reach({ track }: Stranger, own: Motion | undefined): Vector | undefined {
-    const theirs = own && track && advance(track, this.context.now() - track.atMs);
-    return own && theirs && linkLifetimeMs(own, theirs, this.neighbors.range.usableM) > ENDING_MS / 2
-      ? offset(own, theirs)
-      : undefined;
-  }
-
-  private fillsGap(theirs: Motion | undefined): boolean {
-    const own = this.position.motion();
-    if (!own || !theirs) return this.neighbors.size < BLIND_LINKS;
+  private fillsGap(place: Vector, lifetimeMs: number): boolean {
     const rangeM = this.neighbors.range.usableM;
-    const place = offset(own, theirs);
+    const distanceM = length(place);
+    if (distanceM > SHARE.furthest * rangeM && this.crowd > HANDFUL) return false;
     let nearestM = Infinity;
     for (const link of this.neighbors.links()) {
-      if (!link.offset || link.grade > Grade.marginal || link.lifetimeMs < ENDING_MS) continue;
-      nearestM = Math.min(nearestM, length(between(link.offset, place)));
+      if (link.offset && link.grade <= Grade.worthKeeping)
+        nearestM = Math.min(nearestM, length(between(link.offset, place)));
     }
-    // If no link of ours is nearer to it than we are, we may be its only way into the mesh.
-    if (nearestM >= length(place) && length(place) > (AREA_SHARE * rangeM) / 2) return true;
-    return (
-      (nearestM > AREA_SHARE * rangeM && linkLifetimeMs(own, theirs, rangeM) >= LASTING_MS) || nearestM === Infinity
-    );
+    // If no good link of ours is nearer to it than we are, we may be its only way into the mesh.
+    if (
+      nearestM >= Math.max(distanceM, SHARE.sameSpot * rangeM) &&
+      (distanceM > SHARE.sameSpot * rangeM || nearestM > SHARE.ownArea * rangeM)
+    )
+      return true;
+    return nearestM > SHARE.ownArea * rangeM && lifetimeMs >= LASTS_MS.spread;
   }
 }

@@ -8,6 +8,8 @@ import type { Transition } from "./prediction.js";
 const HISTORY_HALF_LIFE_MS = 30_000;
 const FORGOTTEN_WEIGHT = 0.01;
 const MAX_HISTORY_PER_NODE = 256;
+/** Distances change between reports too. */
+const ROW_MS = 1000;
 const WITHERING = 0.9;
 /** Delays are whole multiples of this, so that sums are exact and the two waves' times agree. */
 const TICK_MS = 1 / 16;
@@ -40,7 +42,8 @@ interface NodeModel {
   withering: Map<Address, number>;
   /** Computed when it is first needed after a change, so that nodes off every route cost nothing. */
   row: Row | undefined;
-  rowReportMs: number;
+  rowRevision: number;
+  rowAtMs: number;
 }
 
 export class TransitionModel {
@@ -54,9 +57,10 @@ export class TransitionModel {
 
   rowOf(node: KnownNode): Row {
     const model = this.modelOf(node);
-    if (!model.row || model.rowReportMs !== node.reportedAtMs) {
+    if (!model.row || model.rowRevision !== node.revision || this.view.now() - model.rowAtMs > ROW_MS) {
       model.row = this.computeRow(node, model);
-      model.rowReportMs = node.reportedAtMs;
+      model.rowRevision = node.revision;
+      model.rowAtMs = this.view.now();
     }
     return model.row;
   }
@@ -107,7 +111,13 @@ export class TransitionModel {
   private modelOf(node: KnownNode): NodeModel {
     let model = this.models.get(node);
     if (!model) {
-      model = { history: new BoundedMap(MAX_HISTORY_PER_NODE), withering: new Map(), row: undefined, rowReportMs: 0 };
+      model = {
+        history: new BoundedMap(MAX_HISTORY_PER_NODE),
+        withering: new Map(),
+        row: undefined,
+        rowRevision: 0,
+        rowAtMs: 0,
+      };
       this.models.set(node, model);
     }
     return model;
@@ -129,7 +139,7 @@ export class TransitionModel {
       const trust = past ? 1 - 0.5 ** weightOf(past, nowMs) : 0;
       const withered = (withering.size > 0 && withering.get(address)) || 1;
       const index = ((1 - this.reiWeight) * nearness(share) + this.reiWeight * trust) * withered;
-      const expectedMs = CLEAN_HOP_MS / Math.max(0.05, quality * quality);
+      const expectedMs = CLEAN_HOP_MS / Math.max(0.05, (quality * nearness(share)) ** 2);
       const delayMs =
         expectedMs + trust * ((past?.hopMs ?? 0) - expectedMs) + (lifetimeMs < LASTING_MS ? ENDING_LINK_PENALTY_MS : 0);
       edges.push({
@@ -152,5 +162,5 @@ function weightOf({ weight, atMs }: History, nowMs: number): number {
 /** It falls with distance as a radio's delivery does: little at first, then steeply at the range. */
 function nearness(shareOfRange: number): number {
   const fourth = shareOfRange * shareOfRange * shareOfRange * shareOfRange;
-  return 1 / (1 + fourth * fourth * fourth * fourth);
+  return 1 / (1 + fourth * fourth);
 }

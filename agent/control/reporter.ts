@@ -1,0 +1,98 @@
+import type { Address } from "../../protocol/address.js";
+import { MAX_REPORTED_NEIGHBORS } from "../../protocol/control.js";
+import { advance, between, distanceM, length, type Track, trackOf } from "../../protocol/geometry.js";
+import type { Alarm } from "../../protocol/support/alarms.js";
+import type { Context } from "../context.js";
+import { Grade, type Link, type NeighborTable } from "../neighbors/neighbor-table.js";
+import type { OwnPosition } from "../own-position.js";
+import type { ControlChannel } from "./control-channel.js";
+
+/** With no news, a report goes after this many intervals, to show that the node is alive. */
+const QUIET_INTERVALS = 5;
+/** The controller extrapolates. It is told when it is this share of the range off. */
+const DRIFT_SHARE = 0.2;
+/** A change of links is news when it touches this share of them. */
+const CHURN_SHARE = 0.3;
+
+/** Tells the controller where we are and whom we reach. A report is never queued: it would only be stale. */
+export class Reporter {
+  private readonly alarm: Alarm;
+  private owesCertificate = true;
+  private last: { atMs: number; track: Track | undefined; linked: Set<Address> } | undefined;
+
+  constructor(
+    private readonly context: Context,
+    private readonly channel: ControlChannel,
+    private readonly position: OwnPosition,
+    private readonly neighbors: NeighborTable,
+  ) {
+    const { reportIntervalMs } = context.settings;
+    this.alarm = context.alarms.every(
+      reportIntervalMs,
+      () => this.report(CHURN_SHARE),
+      reportIntervalMs * context.random.fraction(),
+    );
+  }
+
+  /** The controller may not know us. */
+  introduce(): void {
+    this.owesCertificate = true;
+    this.last = undefined;
+    this.alarm.within(0);
+  }
+
+  /** Before a question whose answer depends on our links. */
+  reportNews(): void {
+    this.report(0);
+  }
+
+  private report(churnShare: number): void {
+    if (!this.channel.isOpen) return;
+    const nowMs = this.context.now();
+    const motion = this.position.motion();
+    const rangeM = Math.round(this.neighbors.range.usableM);
+    const links = this.neighbors
+      .links()
+      .filter((link) => link.grade <= Grade.marginal)
+      .sort((a, b) => a.grade - b.grade)
+      .slice(0, MAX_REPORTED_NEIGHBORS);
+    const neighbors = links.map(({ neighbor }): [Address, number] => [
+      neighbor.address,
+      Math.round(100 * neighbor.quality),
+    ]);
+
+    const { last } = this;
+    if (last && nowMs - last.atMs < (QUIET_INTERVALS - 0.5) * this.context.settings.reportIntervalMs) {
+      const kept = neighbors.filter(([address]) => last.linked.has(address)).length;
+      const believed = last.track && advance(last.track, nowMs - last.atMs);
+      const hasMoved = believed && motion ? distanceM(believed, motion) > DRIFT_SHARE * rangeM : believed !== motion;
+      if (
+        !hasMoved &&
+        !hasNewBridge(links, last.linked) &&
+        neighbors.length + last.linked.size - 2 * kept <= churnShare * last.linked.size
+      )
+        return;
+    }
+    this.last = {
+      atMs: nowMs,
+      track: motion && trackOf(motion, nowMs),
+      linked: new Set(neighbors.map(([address]) => address)),
+    };
+    // An envelope carries the certificate anyway.
+    const withCertificate = this.owesCertificate && this.channel.hasUplink;
+    this.owesCertificate &&= !withCertificate;
+    const certificate = withCertificate ? { certificate: this.context.identity.certificate.bytes } : {};
+    this.channel.send({ type: "report", ...certificate, motion: motion ?? null, rangeM, neighbors });
+  }
+}
+
+/** A new link in a direction that no reported one covers may join two parts of the mesh. */
+function hasNewBridge(links: Link[], reported: Set<Address>): boolean {
+  const known = links.filter((link) => reported.has(link.neighbor.address)).flatMap((link) => link.offset ?? []);
+  return links.some(
+    ({ neighbor, offset }) =>
+      offset &&
+      !reported.has(neighbor.address) &&
+      known.every((other) => length(between(other, offset)) >= length(offset)),
+  );
+}
