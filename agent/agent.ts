@@ -1,3 +1,4 @@
+import { QueryFlood } from "./forwarding/query-flood.js";
 import { ChannelDelay } from "./link/pacing.js";
 import { Reporter } from "./control/reporter.js";
 import type { DownlinkMessage } from "../protocol/control.js";
@@ -47,6 +48,7 @@ export class Agent {
   private readonly beaconer: Beaconer;
   private readonly frames: FrameReceiver;
   private readonly forwarder: Forwarder;
+  private readonly flood: QueryFlood;
   private readonly search: MeshSearch;
   private readonly controller: ControllerClient;
   private readonly reporter: Reporter;
@@ -73,6 +75,7 @@ export class Agent {
     const strangers = new Strangers(context, position, neighbors, (address, endpoint) =>
       handshakes.open(address, endpoint),
     );
+    const channelDelay = new ChannelDelay(() => strangers.crowd > HANDFUL);
     const flows = new FlowTable(settings.flowCapacity, alarms.now, this.statistics.counters);
     this.context = context;
     this.position = position;
@@ -92,14 +95,16 @@ export class Agent {
         askRoute: (packet) => this.controller.askRoute(packet),
         seek: (subject, need) => this.search.seek(subject, need),
         isLost: (subject) => this.search.isLost(subject),
-        linkAppeared: () => this.search.linkAppeared(),
+        // In a crowd links come all the time, and mean little.
+        linkAppeared: () => strangers.crowd <= HANDFUL && this.search.linkAppeared(),
         traceEnded: (packet, reason) => this.echoes.reportEnd(packet, reason),
       },
     );
-    this.search = new MeshSearch(context, radio, neighbors, strangers, peers, {
+    this.flood = new QueryFlood(context, radio, position, neighbors, strangers, peers, channelDelay, {
       sendToNeighbor: (neighbor, kind, payload) => this.forwarder.sendToNeighbor(neighbor, kind, payload),
-      answer: (asker) => this.transport.answerQuery(asker),
+      answer: (asker, place) => this.transport.answerQuery(asker, place),
     });
+    this.search = new MeshSearch(alarms.now, this.flood, () => strangers.crowd > HANDFUL);
     this.channel = new ControlChannel(context, neighbors, this.forwarder, (message) => this.obey(message));
     this.reporter = new Reporter(context, this.channel, position, neighbors);
     this.controller = new ControllerClient(context, this.channel, this.reporter, peers, flows);
@@ -119,7 +124,7 @@ export class Agent {
     this.ip = new IpGateway(context, this.transport);
 
     this.beaconer = new Beaconer(context, radio, position, neighbors, strangers, () => this.channel.uplinkHops());
-    const channelDelay = new ChannelDelay(() => strangers.crowd > HANDFUL);
+
     const handshakes: Handshakes = new Handshakes(context, radio, peers, neighbors, this.beaconer, (introduction) => {
       const neighbor = new Neighbor(context, radio, this.forwarder, channelDelay, introduction);
       neighbors.add(neighbor);
@@ -130,7 +135,8 @@ export class Agent {
     });
     this.frames = new FrameReceiver(context, neighbors, strangers, handshakes, {
       packet: (bytes, from, waitedMs) => this.handlePacket(bytes, from, waitedMs),
-      overheard: (body) => body[0] === PacketKind.query && this.search.overhear(body.subarray(1)),
+      overheard: (body, sender, link) =>
+        body[0] === PacketKind.query && this.flood.overhear(body.subarray(1), sender, link),
       flood: (body, from) => this.deliverUnsealed(body[0] ?? 0, body.subarray(1), from),
     });
     this.views = new Views(context, neighbors, handshakes, peers, flows);
@@ -211,7 +217,7 @@ export class Agent {
   }
 
   private deliverUnsealed(kind: number, payload: Buffer, from: Neighbor | undefined): void {
-    if (kind === PacketKind.query && from) this.search.handleQuery(payload, from);
+    if (kind === PacketKind.query && from) this.flood.handleQuery(payload, from);
     else if (kind === PacketKind.controlUp) this.channel.handleRelayedUp(payload);
     else if (kind === PacketKind.controlDown) this.channel.handleRelayedDown(payload);
     else if (kind === PacketKind.traceEnded) this.echoes.handleEnd(payload);

@@ -1,14 +1,19 @@
 // The question "where is this node?", flooded through the mesh.
+import { type LatLon, readLatLon, writeLatLon } from "./geometry.js";
 import { type Address, readPath, readSubject, type Subject, writePath, writeSubject } from "./address.js";
 import { Reader, Writer } from "./support/bytes.js";
 import { MalformedError } from "./support/errors.js";
+
+const Flag = { thorough: 1, place: 2 } as const;
 
 export interface Query {
   id: number;
   subject: Subject;
   hopLimit: number;
-  /** Outside a crowd, every node passes it on, even one whose neighbours seem to have it already. */
+  /** Relays are slower to assume that their neighbours have it already. */
   thorough: boolean;
+  /** Of the node that asks, so that the answer can find it if the path breaks. */
+  place: LatLon | undefined;
   /** The node that asks, then each relay so far. */
   path: Address[];
   /** Of the node that asks, so that the answer can be sealed. */
@@ -19,17 +24,19 @@ export function encodeQuery(query: Query): Buffer {
   const writer = new Writer(256).uint(6, query.id);
   writeSubject(writer, query.subject)
     .uint(1, query.hopLimit)
-    .uint(1, query.thorough ? 1 : 0);
+    .uint(1, (query.thorough ? Flag.thorough : 0) | (query.place ? Flag.place : 0));
+  if (query.place) writeLatLon(writer, query.place);
   return writePath(writer, query.path).counted(2, query.certificate).finish();
 }
 
 export function decodeQuery(bytes: Buffer): Query {
   const reader = new Reader(bytes);
+  const head = { id: reader.uint(6), subject: readSubject(reader), hopLimit: reader.uint(1) };
+  const flags = reader.uint(1);
   const query = {
-    id: reader.uint(6),
-    subject: readSubject(reader),
-    hopLimit: reader.uint(1),
-    thorough: (reader.uint(1) & 1) !== 0,
+    ...head,
+    thorough: (flags & Flag.thorough) !== 0,
+    place: flags & Flag.place ? readLatLon(reader) : undefined,
     path: readPath(reader),
     certificate: reader.counted(2),
   };

@@ -1,6 +1,6 @@
 import { type Address, ipv4Subject, type Subject } from "../../protocol/address.js";
 import type { DropReason } from "../../protocol/drop-reasons.js";
-import { length, readMotion, speedMps, writeMotion } from "../../protocol/geometry.js";
+import { type LatLon, length, readMotion, speedMps, writeMotion } from "../../protocol/geometry.js";
 import { CARRY_ABOVE_MS, makePacket, type Packet, PacketKind } from "../../protocol/packet.js";
 import { NO_BYTES, Reader, Writer } from "../../protocol/support/bytes.js";
 import { MalformedError } from "../../protocol/support/errors.js";
@@ -22,7 +22,7 @@ const MOST_PRESERVATION_MS = 30_000;
 const LOCATION_LIFETIME_MS = 1500;
 const Flag = { location: 1, motion: 2 } as const;
 
-export interface Outbound extends Partial<Pick<Packet, "priority" | "carry" | "flow" | "trace" | "route">> {
+export interface Outbound extends Partial<Pick<Packet, "priority" | "carry" | "flow" | "trace" | "route" | "target">> {
   kind: number;
   to: Subject;
   body: Buffer;
@@ -102,8 +102,13 @@ export class SealedTransport {
   }
 
   /** Tells a node that has searched for us where we are, along the path that its query took. */
-  answerQuery(asker: Peer): void {
-    this.sendLocation(asker, { route: [this.context.address, ...(asker.path?.relays ?? [])], withCertificate: true });
+  answerQuery(asker: Peer, place: LatLon | undefined): void {
+    const target = place && { lat: place.lat, lon: place.lon, knownAtMs: this.context.now() };
+    this.sendLocation(asker, {
+      target,
+      route: [this.context.address, ...(asker.path?.relays ?? [])],
+      withCertificate: true,
+    });
   }
 
   receive(packet: Packet, lastHop: Address | undefined, sinceMs: number = this.context.now()): void {
@@ -194,7 +199,7 @@ export class SealedTransport {
     alarm.after(LOCATION_EVERY_MS / 2);
   }
 
-  private sendLocation(peer: Peer, options: Pick<Outbound, "route" | "withCertificate">): void {
+  private sendLocation(peer: Peer, options: Pick<Outbound, "route" | "target" | "withCertificate">): void {
     const expiresAtMs = this.context.now() + LOCATION_LIFETIME_MS;
     this.send({ ...options, kind: PacketKind.location, to: peer.certificate.address, body: NO_BYTES, expiresAtMs });
   }

@@ -139,10 +139,11 @@ export class Forwarder implements HopObserver {
   }
 
   divert(transit: Transit, timeouts: number): boolean {
-    if (transit.packet.hopLimit === 1) return false;
+    if (transit.packet.hopLimit === 1 || timeouts < 2 * transit.diversions + 1) return false;
     const choice = this.nextHop.choose(transit, Grade.marginal) ?? this.nextHop.byMeshPath(transit);
     if (choice) {
       this.context.statistics.counters.diversions++;
+      transit.diversions++;
       this.send(transit, choice);
     } else if (
       timeouts >= TIMEOUTS_TO_SEARCH &&
@@ -183,14 +184,11 @@ export class Forwarder implements HopObserver {
     const { packet } = transit;
     const { counters } = this.context.statistics;
     const worthASearch = isWorthASearch(packet);
-    const isLinking =
-      worthASearch &&
-      !packet.walked &&
-      !packet.entrusted &&
-      this.strangers.inviteToward(packet.destination, packet.target);
-    if (isLinking) return undefined;
     const doubted = this.nextHop.choose(transit, Grade.doubted);
+    const mayLink = worthASearch && !packet.walked && !packet.entrusted;
+    const isLinking = mayLink && this.strangers.inviteToward(packet.destination, packet.target);
     if (doubted?.neighbor.sender.isDoubted) return this.nextHop.byMeshPath(transit) ?? doubted;
+    if (isLinking) return undefined;
 
     if (packet.perimeter) {
       // The walk has failed. Back at the void, one search serves every such packet.
@@ -212,8 +210,7 @@ export class Forwarder implements HopObserver {
 
     const known = this.nextHop.byMeshPath(transit);
     if (known) return known;
-    // A neighbour that should be out of reach by now may not be.
-    if (doubted) return doubted;
+
     const carrier = this.nextHop.byCarrier(transit);
     packet.entrusted = carrier !== undefined;
     if (carrier) return carrier === "keep" ? undefined : carrier;
@@ -231,7 +228,8 @@ export class Forwarder implements HopObserver {
     else packet.walked ||= packet.target !== undefined && packet.carry;
     if (worthASearch && !isCutOff && (!walk || isStream))
       this.links.seek(packet.destination, packet.carry ? "sometime" : "soon");
-    return walk;
+    // A neighbour that should be out of reach by now may not be.
+    return walk ?? (isCutOff ? undefined : doubted);
   }
 
   private send(transit: Transit, choice: Choice): void {

@@ -1,3 +1,4 @@
+import { BoundedMap } from "../../protocol/support/bounded-map.js";
 import type { DropReason } from "../../protocol/drop-reasons.js";
 import { type Ack, MAX_PIECES } from "../../protocol/frames/unicast.js";
 import { encodePacket } from "../../protocol/packet.js";
@@ -17,6 +18,7 @@ const STEADY_TIMEOUTS = 3;
 /** A link is doubted when chance would explain its silence less often than this. */
 const CHANCE_OF_FALSE_DOUBT = 0.01;
 const REORDERING_FRAMES = 3;
+const TIMED_FRAMES = 80;
 
 /** What a sender tells the forwarder about its packets. */
 export interface HopObserver {
@@ -54,6 +56,7 @@ export class HopSender {
   private timeouts = 0;
   private timeoutsToDoubt = 2;
   private flights: Flight[] = [];
+  private readonly sentAtMs = new BoundedMap<number, number>(TIMED_FRAMES);
   private readonly queue = new PacketQueue();
   private readonly alarm: Alarm;
 
@@ -82,18 +85,20 @@ export class HopSender {
     this.fillWindow();
   }
 
-  /** Counts the link as failed until a probe is acknowledged. */
+  /** The neighbour is heard, so a link in doubt is worth another probe. */
   prove(): void {
-    if (this.flights.length > 0) return;
-    this.timeouts = TIMEOUTS_TO_FAIL;
-    this.launch(undefined);
+    if (this.isDoubted && this.flights.length === 0) this.launch(undefined);
   }
 
   /** Stops sending, and gives back every packet. */
   close(): void {
+    this.timeouts = Math.max(this.timeouts, TIMEOUTS_TO_FAIL);
+    this.rest();
+  }
+
+  private rest(): void {
     const held = [...this.flights.flatMap((flight) => flight.transit ?? []), ...this.queue.drain()];
     this.flights = [];
-    this.timeouts = Math.max(this.timeouts, TIMEOUTS_TO_FAIL);
     this.alarm.cancel();
     for (const transit of held) this.observer.returned(transit);
   }
@@ -104,19 +109,20 @@ export class HopSender {
     const highest = lastSent - ((lastSent - ack.highest) & 0xffff);
     const windowWasFull = this.queue.size > 0;
     const wasDoubted = this.isDoubted;
-    let newest: Attempt | undefined;
+
     this.flights = this.flights.filter((flight) => {
       const arrived = flight.attempts.findLast((attempt) => isCovered(attempt, highest, ack.earlier));
       if (!arrived) return true;
-      if (!newest || arrived.firstCounter > newest.firstCounter) newest = arrived;
+
       this.land(flight, arrived);
       return false;
     });
     this.timeouts = 0;
     this.lastAckMs = nowMs;
-    // Only an acknowledgement that this very frame drew measures the round trip.
-    if (newest && highest - newest.firstCounter <= newest.frames)
-      this.pacing.sample(nowMs - newest.sentAtMs, nowMs, windowWasFull);
+    // Also when the packet has long gone another way: a late answer is how we learn that the channel is slow.
+    const sentAtMs = this.sentAtMs.get(highest);
+    this.sentAtMs.delete(highest);
+    if (sentAtMs !== undefined) this.pacing.sample(nowMs - sentAtMs, nowMs, windowWasFull);
 
     // The link has answered, so older probes and flights whose packets went another way have served.
     this.flights = this.flights.filter((flight) => flight.transit);
@@ -162,7 +168,16 @@ export class HopSender {
     if (this.isDoubted) this.onSilence();
     // A failed link is probed again only when the neighbour is heard, since it has most likely gone.
     if (this.hasFailed) return this.close();
+    if (this.isDoubted) this.pacing.channel.noteSilence(this, this.context.now());
     this.offerDiversion();
+    // With nothing waiting, the link is left in doubt until the neighbour is next heard.
+    if (
+      this.timeouts > STEADY_TIMEOUTS &&
+      this.isDoubted &&
+      this.queue.size === 0 &&
+      !this.flights.some((flight) => flight.transit && flight.transit.packet.hopLimit > 1)
+    )
+      return this.rest();
     // Silence may be a busy channel, so only a tiny probe goes. Its acknowledgement shows what was lost.
     const probe = this.flights.find((flight) => !flight.transit);
     if (probe) this.transmit(probe);
@@ -218,6 +233,7 @@ export class HopSender {
     const firstCounter = this.session.nextCounter;
     flight.attempts.push({ firstCounter, frames: count, sentAtMs: nowMs, earlierTries: flight.tries++ });
 
+    this.sentAtMs.set(firstCounter + count - 1, nowMs);
     const waitedMs = nowMs - (flight.transit?.arrivedAtMs ?? nowMs);
     if (count === 1) {
       this.session.send(packet, waitedMs);

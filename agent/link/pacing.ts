@@ -5,6 +5,7 @@ export const ACK_DELAY_MS = 4;
 const LEAST_TIMEOUT_MS = 25;
 const MOST_TIMEOUT_MS = 500;
 const WORST_HALF_LIFE_MS = 1000;
+const BUSY_MS = 40;
 const LEAST_WINDOW = 8;
 const MOST_WINDOW = 64;
 const QUEUEING_TARGET_MS = 20;
@@ -14,12 +15,24 @@ const BASE_RTT_MEMORY_MS = 10_000;
 export class ChannelDelay {
   private worstMs = 0;
   private atMs = 0;
+  private silent: { link: object; atMs: number } | undefined;
 
   constructor(private readonly isCrowded: () => boolean) {}
 
   sample(rttMs: number, nowMs: number): void {
     this.worstMs = Math.max(rttMs, this.worstAt(nowMs));
     this.atMs = nowMs;
+  }
+
+  /** One silent link is a lost neighbour. Two at once, in a crowd, are a busy channel. */
+  noteSilence(link: object, nowMs: number): void {
+    const isSecond = this.silent && this.silent.link !== link && nowMs - this.silent.atMs < MOST_TIMEOUT_MS;
+    if (isSecond && this.isCrowded()) this.sample(Math.min(MOST_TIMEOUT_MS, 1.5 * this.leastTimeoutMs(nowMs)), nowMs);
+    this.silent = { link, atMs: nowMs };
+  }
+
+  isBusy(nowMs: number): boolean {
+    return this.worstAt(nowMs) > BUSY_MS;
   }
 
   /** A shorter silence says nothing about the neighbour. */
@@ -44,7 +57,7 @@ export class Pacing {
   private baseRttAtMs = -Infinity;
 
   constructor(
-    private readonly channel: ChannelDelay,
+    readonly channel: ChannelDelay,
     firstRttMs: number,
   ) {
     this.rttMs = firstRttMs;

@@ -12,10 +12,21 @@ export interface Transit {
   /** It has been here before, so what was chosen then led in a circle. */
   looped: boolean;
   metVoid: boolean;
+  /** Each may leave a copy behind. */
+  diversions: number;
   /** Its key in the store, while it is carried. */
   storeKey: string | undefined;
 }
 
 export function transitOf(packet: Packet, arrivedAtMs: number, from?: Address): Transit {
-  return { packet, leaving: packet, from, arrivedAtMs, looped: false, metVoid: false, storeKey: undefined };
+  return {
+    packet,
+    leaving: packet,
+    from,
+    arrivedAtMs,
+    looped: false,
+    metVoid: false,
+    diversions: 0,
+    storeKey: undefined,
+  };
 }

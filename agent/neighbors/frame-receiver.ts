@@ -18,8 +18,8 @@ const MAX_OVERHEARD = 8;
 export interface FrameConsumer {
   packet(bytes: Buffer, from: Neighbor, waitedMs: number): void;
   flood(body: Buffer, from: Neighbor): void;
-  /** A flood from a stranger. Returns true to have it again once the sender is linked. */
-  overheard(body: Buffer): boolean;
+  /** A flood from a stranger. After `link`, it comes again through `flood` if it proves authentic. */
+  overheard(body: Buffer, sender: Address, link: () => void): void;
 }
 
 /** Authenticates each frame from the radio. Nothing that fails here changes a table. */
@@ -51,13 +51,14 @@ export class FrameReceiver {
     }
   }
 
-  /** The challenge came after the flood and so cannot show it fresh. At worst a recording draws one answer. */
+  /** The flood is fresh if it is among the last frames that the sender had counted when it answered our challenge. */
   introduced(neighbor: Neighbor): void {
     const frame = this.overheard.get(neighbor.address);
     this.overheard.delete(neighbor.address);
     if (!frame || !isSignedBy(this.context.identity.fleet.crypto, frame, neighbor.peer.certificate.publicKey)) return;
-    const { boot, body } = decodeMulticast(frame);
-    if (boot === neighbor.boot) this.consumer.flood(body, neighbor);
+    const { boot, counter, body } = decodeMulticast(frame);
+    if (boot === neighbor.boot && neighbor.multicastCounter - counter <= MAX_OVERHEARD)
+      this.consumer.flood(body, neighbor);
   }
 
   private dispatch(frame: Buffer, from: Endpoint): DropReason | undefined {
@@ -97,9 +98,11 @@ export class FrameReceiver {
     if (sender === this.context.address && boot === this.context.boot) return undefined;
     if (!this.neighbors.get(sender) && sender !== this.context.address) {
       if (frame[1] !== FrameType.beacon) {
-        if (!this.consumer.overheard(body) || !this.overheardBudget.take(this.context.now())) return undefined;
-        this.overheard.set(sender, frame);
-        this.handshakes.open(sender, from);
+        this.consumer.overheard(body, sender, () => {
+          if (!this.overheardBudget.take(this.context.now())) return;
+          this.overheard.set(sender, frame);
+          this.handshakes.open(sender, from);
+        });
         return undefined;
       }
       if (!this.strangers.wants(sender, from, decodeBeacon(body))) return undefined;

@@ -75,7 +75,7 @@ export class NeighborTable {
   heardFrom(neighbor: Neighbor): void {
     neighbor.lastHeardMs = this.context.now();
     if (!this.present.has(neighbor.address)) this.add(neighbor);
-    if (neighbor.sender.hasFailed) neighbor.sender.prove();
+    neighbor.sender.prove();
   }
 
   handleBeacon(neighbor: Neighbor, beacon: Beacon): void {

@@ -51,6 +51,7 @@ interface Stranger {
 export class Strangers {
   private readonly heard = new BoundedMap<Address, Stranger>(MAX_STRANGERS);
   private readonly idleBudget = new TokenBucket(1, 4);
+  private readonly demandBudget = new TokenBucket(2, 4);
   private lastInvited: Stranger | undefined;
   private shortCutSoughtAtMs = -Infinity;
 
@@ -70,6 +71,12 @@ export class Strangers {
   /** All the nodes in earshot, linked or not. */
   get crowd(): number {
     return this.neighbors.size + this.heard.size;
+  }
+
+  /** Metres from this node to where it claims to be. */
+  offsetOf(address: Address): Vector | undefined {
+    const [own, track] = [this.position.motion(), this.heard.get(address)?.track];
+    return own && track && offset(own, advance(track, this.context.now() - track.atMs));
   }
 
   linked(address: Address): void {
@@ -144,7 +151,7 @@ export class Strangers {
       return address === destination ? -Infinity : length(between(offset(own, theirs), goal));
     };
     const best = minBy(this.heard.values(), remainingM);
-    if (!best || remainingM(best) >= toBeatM) return false;
+    if (!best || remainingM(best) >= toBeatM || !this.demandBudget.take(nowMs)) return false;
     best.invitedAtMs = nowMs;
     this.lastInvited = best;
     this.challenge(best.address, best.endpoint);
