@@ -1,6 +1,3 @@
-import { QueryFlood } from "./forwarding/query-flood.js";
-import { ChannelDelay } from "./link/pacing.js";
-import { Reporter } from "./control/reporter.js";
 import type { DownlinkMessage } from "../protocol/control.js";
 import type { DropReason } from "../protocol/drop-reasons.js";
 import { decodePacket, isSealed, type Packet, PacketKind } from "../protocol/packet.js";
@@ -11,6 +8,7 @@ import type { AgentParts, Context, Endpoint } from "./context.js";
 import { ControlChannel } from "./control/control-channel.js";
 import { ControllerClient } from "./control/controller-client.js";
 import { ReiReporter } from "./control/rei-reporter.js";
+import { Reporter } from "./control/reporter.js";
 import { subjectOf } from "./destination.js";
 import { Echo, type EchoOptions } from "./endpoint/echo.js";
 import { Inbox } from "./endpoint/inbox.js";
@@ -22,6 +20,8 @@ import { FlowTable } from "./forwarding/flow-table.js";
 import { Forwarder } from "./forwarding/forwarder.js";
 import { MeshSearch } from "./forwarding/mesh-search.js";
 import { NextHop } from "./forwarding/next-hop.js";
+import { QueryFlood } from "./forwarding/query-flood.js";
+import { ChannelDelay } from "./link/pacing.js";
 import { Beaconer } from "./neighbors/beaconer.js";
 import { FrameReceiver } from "./neighbors/frame-receiver.js";
 import { Handshakes } from "./neighbors/handshakes.js";
@@ -104,7 +104,7 @@ export class Agent {
       sendToNeighbor: (neighbor, kind, payload) => this.forwarder.sendToNeighbor(neighbor, kind, payload),
       answer: (asker, place) => this.transport.answerQuery(asker, place),
     });
-    this.search = new MeshSearch(alarms.now, this.flood, () => strangers.crowd > HANDFUL);
+    this.search = new MeshSearch(alarms.now, this.flood, channelDelay);
     this.channel = new ControlChannel(context, neighbors, this.forwarder, (message) => this.obey(message));
     this.reporter = new Reporter(context, this.channel, position, neighbors);
     this.controller = new ControllerClient(context, this.channel, this.reporter, peers, flows);

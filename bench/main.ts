@@ -7,6 +7,11 @@ import type { BenchOptions } from "./options.js";
 
 const BENCHMARKS: Record<string, () => Promise<{ run(options: BenchOptions): Promise<void> }>> = {
   convoy: () => import("./convoy/index.js"),
+  city: () => import("./city/index.js"),
+  sweep: () => import("./sweep.js"),
+  routes: () => import("./routes/index.js"),
+  "sim-cost": () => import("./sim-cost.js"),
+  agreement: () => import("./agreement.js"),
 };
 
 // An exit, unlike a signal's default, lets each lab remove its namespaces.

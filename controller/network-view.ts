@@ -32,12 +32,14 @@ export class KnownNode {
   get amdMps(): number {
     const [first] = this.history;
     if (!first || !this.track) return 0;
-    if (this.track.atMs <= first.atMs) return speedMps(this.track);
+    // Reports are sparse, so the way between two of them may be longer than the line. Their speeds tell.
+    const meanSpeedMps = this.history.reduce((sum, track) => sum + speedMps(track), 0) / this.history.length;
+    if (this.track.atMs <= first.atMs) return meanSpeedMps;
     const movedM = this.history.reduce(
       (sum, track, index) => sum + distanceM(this.history[index - 1] ?? track, track),
       0,
     );
-    return (1000 * movedM) / (this.track.atMs - first.atMs);
+    return Math.max(meanSpeedMps, (1000 * movedM) / (this.track.atMs - first.atMs));
   }
 
   /** A search asks many times for one moment, so the last answer is kept. */

@@ -1,6 +1,7 @@
 // The question "where is this node?", flooded through the mesh.
-import { type LatLon, readLatLon, writeLatLon } from "./geometry.js";
+
 import { type Address, readPath, readSubject, type Subject, writePath, writeSubject } from "./address.js";
+import { type LatLon, readLatLon, writeLatLon } from "./geometry.js";
 import { Reader, Writer } from "./support/bytes.js";
 import { MalformedError } from "./support/errors.js";
 

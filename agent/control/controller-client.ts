@@ -1,6 +1,5 @@
-import type { Reporter } from "./reporter.js";
 import type { Address, Subject } from "../../protocol/address.js";
-import { type Down, type UplinkMessage } from "../../protocol/control.js";
+import type { Down, UplinkMessage } from "../../protocol/control.js";
 import type { Packet } from "../../protocol/packet.js";
 import { BoundedMap } from "../../protocol/support/bounded-map.js";
 import { TokenBucket } from "../../protocol/support/token-bucket.js";
@@ -8,6 +7,7 @@ import type { Context } from "../context.js";
 import type { FlowTable } from "../forwarding/flow-table.js";
 import type { Peer, Peers } from "../peers.js";
 import type { ControlChannel } from "./control-channel.js";
+import type { Reporter } from "./reporter.js";
 
 /** How soon a question is put again: after an answer that served, and after a refusal or none. */
 const ASK_AGAIN_MS = { served: 150, refused: 750 };

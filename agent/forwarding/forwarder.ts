@@ -1,4 +1,3 @@
-import type { Need } from "./mesh-search.js";
 import type { Address, Subject } from "../../protocol/address.js";
 import type { DropReason } from "../../protocol/drop-reasons.js";
 import {
@@ -20,6 +19,7 @@ import type { Neighbor } from "../neighbors/neighbor.js";
 import { Grade, type NeighborTable } from "../neighbors/neighbor-table.js";
 import { HANDFUL, type Strangers } from "../neighbors/strangers.js";
 import type { FlowTable } from "./flow-table.js";
+import type { Need } from "./mesh-search.js";
 import type { Choice, NextHop } from "./next-hop.js";
 import { SeenPackets } from "./seen-packets.js";
 import { WaitingRoom } from "./waiting-room.js";

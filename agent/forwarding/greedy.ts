@@ -1,7 +1,7 @@
-import { minBy } from "../../protocol/support/numbers.js";
 import type { Address } from "../../protocol/address.js";
 import { between, type LatLon, length, offset, type Vector } from "../../protocol/geometry.js";
 import { BoundedMap } from "../../protocol/support/bounded-map.js";
+import { minBy } from "../../protocol/support/numbers.js";
 import type { Context } from "../context.js";
 import { Grade, type Link, type NeighborTable } from "../neighbors/neighbor-table.js";
 import { gpsrDa } from "./gpsr-da.js";

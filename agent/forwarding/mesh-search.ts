@@ -2,6 +2,7 @@ import { EVERYONE, ipv4Subject, type Subject } from "../../protocol/address.js";
 import { MAX_ROUTE_HOPS } from "../../protocol/packet.js";
 import { BoundedMap } from "../../protocol/support/bounded-map.js";
 import { TokenBucket } from "../../protocol/support/token-bucket.js";
+import type { ChannelDelay } from "../link/pacing.js";
 import type { Peer } from "../peers.js";
 import type { QueryFlood } from "./query-flood.js";
 
@@ -37,17 +38,19 @@ export class MeshSearch {
   constructor(
     private readonly now: () => number,
     private readonly flood: QueryFlood,
-    private readonly isCrowded: () => boolean,
+    private readonly channel: ChannelDelay,
   ) {}
 
   /** Sends the next ring if it is due. Packets that wait keep calling this. */
   seek(subject: Subject, need: Need): void {
     const nowMs = this.now();
     const search = this.current(subject) ?? { ring: 0, sentAtMs: nowMs, nextAtMs: nowMs };
-    const dueMs = Math.min(search.nextAtMs, need === "soon" ? search.sentAtMs + LONGEST_GAP_SOON_MS : Infinity);
+    // On a busy channel the answer may be late, and another flood would make it later.
+    const isPressing = need === "soon" && !(this.channel.isCrowded() && this.channel.isBusy(nowMs));
+    const dueMs = Math.min(search.nextAtMs, isPressing ? search.sentAtMs + LONGEST_GAP_SOON_MS : Infinity);
     if (nowMs < dueMs || (need === "nearby" && search.ring > 0)) return;
     // In a crowd the middle ring costs nearly as much as the whole mesh.
-    const ring = search.ring === 1 && this.isCrowded() ? 2 : Math.min(search.ring, RINGS.length - 1);
+    const ring = search.ring === 1 && this.channel.isCrowded() ? 2 : Math.min(search.ring, RINGS.length - 1);
     const { hopLimit, waitMs, thorough } = RINGS[ring] as (typeof RINGS)[0];
     if (!this.flood.start(subject, hopLimit, thorough)) return;
     this.searches.set(subject, { ring: ring + 1, sentAtMs: nowMs, nextAtMs: nowMs + waitMs });

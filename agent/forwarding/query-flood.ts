@@ -1,4 +1,3 @@
-import type { ChannelDelay } from "../link/pacing.js";
 import { type Address, EVERYONE, ipv4Subject, type Subject } from "../../protocol/address.js";
 import { FrameType } from "../../protocol/frames/header.js";
 import { between, type LatLon, length, type Vector } from "../../protocol/geometry.js";
@@ -9,6 +8,7 @@ import { BoundedMap } from "../../protocol/support/bounded-map.js";
 import { minBy } from "../../protocol/support/numbers.js";
 import { TokenBucket } from "../../protocol/support/token-bucket.js";
 import type { Context } from "../context.js";
+import type { ChannelDelay } from "../link/pacing.js";
 import type { Neighbor } from "../neighbors/neighbor.js";
 import { Grade, type Link, type NeighborTable } from "../neighbors/neighbor-table.js";
 import type { Radio } from "../neighbors/radio.js";

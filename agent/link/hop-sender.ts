@@ -1,8 +1,8 @@
-import { BoundedMap } from "../../protocol/support/bounded-map.js";
 import type { DropReason } from "../../protocol/drop-reasons.js";
 import { type Ack, MAX_PIECES } from "../../protocol/frames/unicast.js";
 import { encodePacket } from "../../protocol/packet.js";
 import type { Alarm } from "../../protocol/support/alarms.js";
+import { BoundedMap } from "../../protocol/support/bounded-map.js";
 import { NO_BYTES } from "../../protocol/support/bytes.js";
 import { clamp } from "../../protocol/support/numbers.js";
 import type { Context } from "../context.js";
@@ -13,6 +13,7 @@ import type { LinkSession } from "./session.js";
 import type { Transit } from "./transit.js";
 
 const TIMEOUTS_TO_FAIL = 8;
+const SILENCE_TO_FAIL_MS = 500;
 const STEADY_TIMEOUTS = 3;
 
 /** A link is doubted when chance would explain its silence less often than this. */
@@ -54,6 +55,7 @@ export class HopSender {
   /** The recent share of tries that were not acknowledged. */
   private loss = 0;
   private timeouts = 0;
+  private silentSinceMs = 0;
   private timeoutsToDoubt = 2;
   private flights: Flight[] = [];
   private readonly sentAtMs = new BoundedMap<number, number>(TIMED_FRAMES);
@@ -164,10 +166,11 @@ export class HopSender {
   }
 
   private handleTimeout(): void {
-    this.timeouts++;
+    if (this.timeouts++ === 0) this.silentSinceMs = this.context.now();
+    const isTooLong = this.timeouts >= STEADY_TIMEOUTS && this.context.now() - this.silentSinceMs > SILENCE_TO_FAIL_MS;
     if (this.isDoubted) this.onSilence();
     // A failed link is probed again only when the neighbour is heard, since it has most likely gone.
-    if (this.hasFailed) return this.close();
+    if (this.hasFailed || isTooLong) return this.close();
     if (this.isDoubted) this.pacing.channel.noteSilence(this, this.context.now());
     this.offerDiversion();
     // With nothing waiting, the link is left in doubt until the neighbour is next heard.

@@ -17,7 +17,7 @@ export class ChannelDelay {
   private atMs = 0;
   private silent: { link: object; atMs: number } | undefined;
 
-  constructor(private readonly isCrowded: () => boolean) {}
+  constructor(readonly isCrowded: () => boolean) {}
 
   sample(rttMs: number, nowMs: number): void {
     this.worstMs = Math.max(rttMs, this.worstAt(nowMs));

@@ -1,9 +1,9 @@
-import { type ChannelDelay, Pacing } from "../link/pacing.js";
 import type { Address } from "../../protocol/address.js";
 import { type Beacon, shortAddress } from "../../protocol/frames/beacon.js";
 import { advance, type Motion, type Track, trackOf } from "../../protocol/geometry.js";
 import type { Context, Endpoint } from "../context.js";
 import { type HopObserver, HopSender } from "../link/hop-sender.js";
+import { type ChannelDelay, Pacing } from "../link/pacing.js";
 import { type Challenges, LinkSession } from "../link/session.js";
 import type { Peer } from "../peers.js";
 import type { Radio } from "./radio.js";

@@ -9,7 +9,7 @@ const USABLE_SHARE = 0.5;
 const GOOD_SHARE = 0.85;
 const LEAST_GOOD_RANGE = 0.8;
 /** The weight of the configured range in each band, in beacons. A few real ones outweigh it. */
-const PRIOR = 0.05;
+const PRIOR = { nearBands: 8, near: 0.08, far: 0.005 };
 
 function bandOf(distanceM: number): number {
   return clamp(Math.floor(Math.log(distanceM / NEAREST_M) / Math.log(BAND_RATIO)), 0, BANDS - 1);
@@ -51,8 +51,9 @@ export class RangeEstimator {
     const nominalBand = bandOf(this.nominalM);
     let [score, bestScore, bestBand] = [0, -Infinity, 0];
     for (let band = 0; band < BANDS; band++) {
-      score +=
-        (this.heard[band] ?? 0) * (1 - bar) - (this.missed[band] ?? 0) * bar + (band <= nominalBand ? PRIOR : -PRIOR);
+      const weight = Math.abs(band - nominalBand) <= PRIOR.nearBands ? PRIOR.near : PRIOR.far;
+      const pull = band <= nominalBand ? weight : -weight;
+      score += (this.heard[band] ?? 0) * (1 - bar) - (this.missed[band] ?? 0) * bar + pull;
       if (score <= bestScore) continue;
       bestScore = score;
       bestBand = band;

@@ -7,7 +7,9 @@ import { Lab, pairsInRange } from "../lab/lab.js";
 import type { Scenario } from "./drives.js";
 import { ROUTERS, type RouterName } from "./routers.js";
 
-const SETTLE_S = 20;
+export const SETTLE_S = 20;
+export const STREAM = { perSecond: 20, bytes: 512 };
+const UDP_STREAM = new URL("udp-stream.js", import.meta.url).pathname;
 const MOVE_EVERY_MS = 50;
 const PINGS_PER_SECOND = 20;
 const ANSWER_WITHIN_MS = 1000;
@@ -114,6 +116,21 @@ export class LabDrive {
     const moments = [0, ...answers, endMs];
     const longestGapMs = Math.max(...moments.map((atMs, index) => atMs - (moments[index - 1] ?? atMs)));
     return { answeredPercent: (100 * answers.length) / count, longestGapS: longestGapMs / 1000 };
+  }
+
+  private async stream(): Promise<Figures> {
+    const { from, to, durationS } = this.scenario;
+    const count = durationS * STREAM.perSecond;
+    const listener = this.lab.spawn(to, [process.execPath, UDP_STREAM, "listen"]);
+    await this.lab.spawn(from, [
+      process.execPath,
+      UDP_STREAM,
+      "send",
+      this.target,
+      ...[count, STREAM.perSecond, STREAM.bytes].map(String),
+    ]).exited;
+    await sleep(2 * ANSWER_WITHIN_MS);
+    return { answeredPercent: (100 * new Set(listener.stdout.split("\n").filter(Boolean)).size) / count };
   }
 
   private silenceBusiestRelay(afterS: number): void {

@@ -11,7 +11,7 @@ export interface Scenario {
   from: string;
   to: string;
   durationS: number;
-  measure: "ping" | "idle" | "tcp";
+  measure: "ping" | "stream" | "idle" | "tcp";
   rangeM: number;
   lossPercent?: number;
   megabits?: number;

@@ -50,16 +50,16 @@ for (const [name, { set = [], gps, speedMps = 10, spacingM = 150 }] of Object.en
 }
 
 t.test("a link is left before it breaks, where the published rule waits for the break", async (t) => {
-  const retransmissions = (rule) => {
+  const secondTries = (rule) => {
     const world = new World({ set: [`routing.next_hop=${rule}`] });
     const [last] = world.line(5, 150, 20);
     const passer = world.add("passer", straight(-50, 4, 30));
     world.run(4);
     world.ping(passer, last, 60);
-    return world.total(({ counters }) => counters.retransmissions);
+    return world.total(({ counters }) => counters.retransmissions + counters.diversions);
   };
-  t.equal(retransmissions("reliable"), 0);
-  t.ok(retransmissions("published") > 0);
+  t.equal(secondTries("reliable"), 0);
+  t.ok(secondTries("published") > 0);
 });
 
 t.test("when a relay goes silent, packets take the next candidate", async (t) => {
@@ -88,7 +88,26 @@ t.test("with loss on every link, each packet is still delivered once", async (t)
     b.ip.map((packet) => packet.readUInt32BE(48)).sort((x, y) => x - y),
     [...Array(500).keys()],
   );
-  t.ok(world.total(({ drops }) => drops.duplicate) > 0, "copies were made, and suppressed");
+  t.ok(world.total(({ counters }) => counters.retransmissions) > 300);
+});
+
+t.test("when only the acknowledgements are lost, the second copy is suppressed", async (t) => {
+  const world = new World();
+  const [a, , , , b] = world.place([
+    [0, 0],
+    [200, 10],
+    [190, -10],
+    [400, 0],
+    [600, 0],
+  ]);
+  world.run(5);
+  const relay = world.trace(a, b).path[0].to;
+  world.blocks = (from, to) => from === relay && to === "n0";
+  a.agent.handleIp(udp6(a, b));
+  world.run(1);
+  t.equal(a.agent.statistics.counters.diversions, 1);
+  t.equal(world.nodes.get("n3").agent.statistics.drops.duplicate, 1);
+  t.equal(b.ip.length, 1);
 });
 
 t.test("GPS noise does not make the next hop flap, or reorder a stream", async (t) => {

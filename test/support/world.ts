@@ -84,10 +84,13 @@ export class World {
     );
   }
 
-  startController(covered = [...this.nodes.values()]) {
+  startController(covered = [...this.nodes.values()], set = []) {
     this.controllerIdentity ??= this.fleet.enroll("controller", { role: "controller" });
     for (const node of covered) node.covered = true;
-    return this.network.startController(this.controllerIdentity, controllerSettingsOf(configFrom(CONTROLLER_SETTINGS)));
+    return this.network.startController(
+      this.controllerIdentity,
+      controllerSettingsOf(configFrom(CONTROLLER_SETTINGS, set)),
+    );
   }
 
   transmit(frame, from, to) {

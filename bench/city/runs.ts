@@ -1,0 +1,41 @@
+import { join } from "node:path";
+import type { SimResult } from "../../sim/simulation.js";
+import { Child, roadhop } from "../lab/shell.js";
+
+export const CITIES = { Bologna: "bologna-acosta", M50: "dublin-m50", Wildau: "wildau" };
+
+export function cityTrace(sharedDir: string, city: keyof typeof CITIES): string {
+  return join(sharedDir, "data/sumo", `${CITIES[city]}.fcd.xml.gz`);
+}
+
+export async function simulate(args: string[]): Promise<SimResult> {
+  const child = new Child(roadhop("sim", "--json", ...args));
+  if ((await child.exited) !== 0) throw new Error(`roadhop sim ${args.join(" ")} failed: ${child.stderr}`);
+  return JSON.parse(child.stdout);
+}
+
+/** Results do not depend on the processor's load, so two runs go at a time. */
+export async function simulateAll(runs: string[][]): Promise<SimResult[]> {
+  const results: SimResult[] = [];
+  const queue = [...runs.entries()];
+  const work = async (): Promise<void> => {
+    for (let next = queue.shift(); next; next = queue.shift()) results[next[0]] = await simulate(next[1]);
+  };
+  await Promise.all([work(), work()]);
+  return results;
+}
+
+export function total(results: SimResult[], pick: (result: SimResult) => number): number {
+  return results.reduce((sum, result) => sum + pick(result), 0);
+}
+
+/** Over all runs together, with the worst and best run. */
+export function pooledShare(
+  results: SimResult[],
+  part: (result: SimResult) => number,
+  whole: (result: SimResult) => number,
+): string {
+  const shares = results.map((result) => (100 * part(result)) / whole(result)).filter(Number.isFinite);
+  const pooled = (100 * total(results, part)) / total(results, whole);
+  return `${pooled.toFixed(2)}% (${Math.min(...shares).toFixed(1)} to ${Math.max(...shares).toFixed(1)})`;
+}

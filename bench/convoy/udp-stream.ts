@@ -1,0 +1,21 @@
+// Run inside a namespace. `listen` prints a line for each datagram; `send ADDRESS COUNT PER_SECOND BYTES` numbers them.
+import { createSocket } from "node:dgram";
+import { setTimeout as sleep } from "node:timers/promises";
+
+const PORT = 5001;
+const [mode, address, ...numbers] = process.argv.slice(2);
+const [count = 0, perSecond = 1, bytes = 0] = numbers.map(Number);
+const socket = createSocket("udp6");
+
+if (mode === "listen") {
+  socket.on("message", (datagram) => console.log(datagram.readUInt32BE())).bind(PORT);
+} else {
+  const startMs = performance.now();
+  for (let number = 0; number < count; number++) {
+    const datagram = Buffer.alloc(bytes);
+    datagram.writeUInt32BE(number);
+    socket.send(datagram, PORT, address);
+    await sleep(Math.max(0, startMs + (1000 * (number + 1)) / perSecond - performance.now()));
+  }
+  socket.close();
+}

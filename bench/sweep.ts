@@ -1,0 +1,81 @@
+// The sweep of the SD-GPSR paper (its table 1): few nodes, long range, a slow channel.
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { print, printTable } from "../cli/output.js";
+import { ROUTING_NAMES } from "../sim/options.js";
+import { SeededRandom } from "../sim/random.js";
+import { simulateAll, total } from "./city/runs.js";
+import type { BenchOptions } from "./options.js";
+
+const SPEED_MPS = 12;
+const TRAFFIC_S = 60;
+const PACKET_BYTES = 512;
+/** The paper gives the areas, and ranges "from 2 to 5 km by area". These pairs are our reading. */
+const SCALES = [
+  { nodes: 16, sideM: 10_000, rangeM: 3000 },
+  { nodes: 32, sideM: 20_000, rangeM: 4500 },
+  { nodes: 48, sideM: 25_000, rangeM: 5000 },
+  { nodes: 96, sideM: 40_000, rangeM: 5000 },
+];
+type Scale = (typeof SCALES)[0];
+
+/** Random waypoints, as an ns-2 script. At this speed no node reaches its first within the run. */
+function script({ nodes, sideM }: Scale, seed: number): string {
+  const random = new SeededRandom(seed);
+  const metres = (): string => (sideM * random.fraction()).toFixed(1);
+  const lines = Array.from({ length: nodes }, (_, node) => [
+    `$node_(${node}) set X_ ${metres()}`,
+    `$node_(${node}) set Y_ ${metres()}`,
+    ...[0, TRAFFIC_S].map((timeS) => `$ns_ at ${timeS} "$node_(${node}) setdest ${metres()} ${metres()} ${SPEED_MPS}"`),
+  ]);
+  return `${lines.flat().join("\n")}\n`;
+}
+
+export async function run({ runs = 5 }: BenchOptions): Promise<void> {
+  const dir = mkdtempSync(join(tmpdir(), "roadhop-sweep-"));
+  const points = [
+    ...SCALES.map((scale) => ({ scale, kilobits: 20 })),
+    ...[5, 15, 25].map((kilobits) => ({ scale: SCALES[2] as Scale, kilobits })),
+  ];
+  const rows: string[][] = [];
+  try {
+    for (const { scale, kilobits } of points) {
+      const seeds = Array.from({ length: runs }, (_, index) => {
+        const trace = join(dir, `${index}.ns2`);
+        writeFileSync(trace, script(scale, index + 1));
+        const numbers = {
+          seed: index + 1,
+          range: scale.rangeM,
+          flows: scale.nodes / 8,
+          rate: (1000 * kilobits) / 8 / PACKET_BYTES,
+          duration: TRAFFIC_S,
+          bitrate: 2,
+        };
+        return [
+          "--trace",
+          trace,
+          "--radio",
+          "disc",
+          ...Object.entries(numbers).flatMap(([flag, value]) => [`--${flag}`, String(value)]),
+        ];
+      });
+      const results = await simulateAll(
+        ROUTING_NAMES.flatMap((routing) => seeds.map((args) => [...args, "--routing", routing])),
+      );
+      const cells = ROUTING_NAMES.map((_, index) => {
+        const own = results.slice(index * runs, (index + 1) * runs);
+        const lost =
+          100 -
+          (100 * total(own, (result) => result.deliveredOfDeliverable)) / total(own, (result) => result.deliverable);
+        const controlKilobits = (8 * total(own, (result) => result.controlBytes)) / runs / TRAFFIC_S / 1000;
+        return `${lost.toFixed(1)}% / ${controlKilobits.toFixed(0)} / ${(total(own, (result) => result.latencyMs.p50 ?? 0) / runs).toFixed(0)}`;
+      });
+      rows.push([String(scale.nodes), String(kilobits), ...cells]);
+    }
+  } finally {
+    rmSync(dir, { recursive: true, force: true });
+  }
+  print(`Deliverable packets lost / control in kbit/s / median latency in ms, over ${runs} seeds`);
+  printTable(["NODES", "KBIT/S", ...ROUTING_NAMES], rows);
+}
