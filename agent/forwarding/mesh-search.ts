@@ -10,7 +10,7 @@ import type { QueryFlood } from "./query-flood.js";
 const RINGS = [
   { hopLimit: 2, waitMs: 80, thorough: false },
   { hopLimit: 8, waitMs: 250, thorough: false },
-  { hopLimit: MAX_ROUTE_HOPS, waitMs: 1000, thorough: false },
+  { hopLimit: MAX_ROUTE_HOPS, waitMs: 1300, thorough: false },
   ...[2000, 4000, 8000].map((waitMs) => ({ hopLimit: MAX_ROUTE_HOPS, waitMs, thorough: true })),
 ];
 const FIRST_THOROUGH_RING = RINGS.findIndex((ring) => ring.thorough);
@@ -46,9 +46,10 @@ export class MeshSearch {
     const nowMs = this.now();
     const search = this.current(subject) ?? { ring: 0, sentAtMs: nowMs, nextAtMs: nowMs };
     // On a busy channel the answer may be late, and another flood would make it later.
-    const isPressing = need === "soon" && !(this.channel.isCrowded() && this.channel.isBusy(nowMs));
+    const isJammed = this.channel.isCrowded() && this.channel.isBusy(nowMs);
+const isPressing = need === "soon" && !isJammed;
     const dueMs = Math.min(search.nextAtMs, isPressing ? search.sentAtMs + LONGEST_GAP_SOON_MS : Infinity);
-    if (nowMs < dueMs || (need === "nearby" && search.ring > 0)) return;
+    if (nowMs < dueMs || (isJammed && search.ring > 0 && nowMs < search.sentAtMs + LONGEST_GAP_SOON_MS) || (need === "nearby" && search.ring > 0)) return;
     // In a crowd the middle ring costs nearly as much as the whole mesh.
     const ring = search.ring === 1 && this.channel.isCrowded() ? 2 : Math.min(search.ring, RINGS.length - 1);
     const { hopLimit, waitMs, thorough } = RINGS[ring] as (typeof RINGS)[0];
