@@ -1,17 +1,7 @@
-import type { Address, Subject } from "../../protocol/address.js";
+import type { Address } from "../../protocol/address.js";
 import type { DropReason } from "../../protocol/drop-reasons.js";
-import {
-  decodePacket,
-  encodePacket,
-  isSealed,
-  makePacket,
-  type Packet,
-  type PacketFields,
-  PacketKind,
-} from "../../protocol/packet.js";
+import { decodePacket, encodePacket, makePacket, type Packet, type PacketFields } from "../../protocol/packet.js";
 import { randomUint } from "../../protocol/ports.js";
-import { BoundedMap } from "../../protocol/support/bounded-map.js";
-import { TokenBucket } from "../../protocol/support/token-bucket.js";
 import type { Context } from "../context.js";
 import type { HopObserver } from "../link/hop-sender.js";
 import { type Transit, transitOf } from "../link/transit.js";
@@ -19,8 +9,8 @@ import type { Neighbor } from "../neighbors/neighbor.js";
 import { Grade, type NeighborTable } from "../neighbors/neighbor-table.js";
 import { HANDFUL, type Strangers } from "../neighbors/strangers.js";
 import type { FlowTable } from "./flow-table.js";
-import type { Need } from "./mesh-search.js";
 import type { Choice, NextHop } from "./next-hop.js";
+import { type Finders, isWorthASearch, Recovery } from "./recovery.js";
 import { SeenPackets } from "./seen-packets.js";
 import { WaitingRoom } from "./waiting-room.js";
 
@@ -31,14 +21,8 @@ const UNSEALED_LIFETIME_MS = 1000;
 const TIMEOUTS_TO_SEARCH = 3;
 
 /** What the forwarder asks of the rest of the agent. */
-export interface ForwarderLinks {
+export interface ForwarderLinks extends Finders {
   deliver(packet: Packet, from: Neighbor | undefined): void;
-  /** Each returns true while the controller's answer is worth waiting for. */
-  askPosition(subject: Subject): boolean;
-  askRoute(packet: Packet): boolean;
-  seek(subject: Subject, need: Need): void;
-  /** A search of the whole mesh has lately failed. */
-  isLost(subject: Subject): boolean;
   linkAppeared(): void;
   /** A traced packet ends here. */
   traceEnded(packet: Packet, reason: DropReason): void;
@@ -49,7 +33,7 @@ export class Forwarder implements HopObserver {
   private readonly seen = new SeenPackets();
   private readonly waiting: WaitingRoom<Transit>;
   private readonly carried: WaitingRoom<Transit>;
-  private readonly walkBudgets = new BoundedMap<Address, TokenBucket>(MAX_WAITING);
+  private readonly recovery: Recovery;
   private readonly stream: number;
   private sequence = 0;
 
@@ -61,6 +45,7 @@ export class Forwarder implements HopObserver {
     private readonly nextHop: NextHop,
     private readonly links: ForwarderLinks,
   ) {
+    this.recovery = new Recovery(context, strangers, nextHop, links);
     this.stream = randomUint(context.random, 6);
     const guests = {
       sinceMs: (transit: Transit) => transit.arrivedAtMs,
@@ -173,63 +158,10 @@ export class Forwarder implements HopObserver {
     if (packet.hops >= packet.hopLimit) return this.drop(transit, "hop-limit");
     packet.target = this.nextHop.targetOf(transit);
 
-    const choice = this.nextHop.choose(transit, Grade.marginal) ?? this.recover(transit);
+    const choice = this.nextHop.choose(transit, Grade.marginal) ?? this.recovery.recover(transit);
     if (choice && (packet.hopLimit > 1 || choice.neighbor.address === packet.destination)) this.send(transit, choice);
     else if (isWorthASearch(packet)) this.hold(transit);
     else this.drop(transit, "no-route");
-  }
-
-  /** At a void: a silent link that may yet answer, the controller, a known path, the perimeter, then a search. */
-  private recover(transit: Transit): Choice | undefined {
-    const { packet } = transit;
-    const { counters } = this.context.statistics;
-    const worthASearch = isWorthASearch(packet);
-    const doubted = this.nextHop.choose(transit, Grade.doubted);
-    const mayLink = worthASearch && !packet.walked && !packet.entrusted;
-    const isLinking = mayLink && this.strangers.inviteToward(packet.destination, packet.target);
-    if (doubted?.neighbor.sender.isDoubted) return this.nextHop.byMeshPath(transit) ?? doubted;
-    if (isLinking) return undefined;
-
-    if (packet.perimeter) {
-      // The walk has failed. Back at the void, one search serves every such packet.
-      packet.walked = true;
-      packet.perimeter = undefined;
-      transit.from = undefined;
-      const back = this.nextHop.byMeshPath(transit) ?? this.nextHop.choose(transit, Grade.marginal);
-      if (back) return back;
-    }
-    packet.route = undefined;
-    if (!transit.metVoid && packet.target) counters.voids++;
-    transit.metVoid = true;
-    if (worthASearch) {
-      const isAsking = (!packet.target && this.links.askPosition(packet.destination)) || this.links.askRoute(packet);
-      // A controller whose routes keep failing is not waited for without end.
-      const hasPatience = this.context.now() - transit.arrivedAtMs < 2 * this.context.settings.controllerTimeoutMs;
-      if (isAsking && hasPatience) return undefined;
-    }
-
-    const known = this.nextHop.byMeshPath(transit);
-    if (known) return known;
-
-    const carrier = this.nextHop.byCarrier(transit);
-    packet.entrusted = carrier !== undefined;
-    if (carrier) return carrier === "keep" ? undefined : carrier;
-    // A walk serves a stray packet. A stream deserves the shorter path that a search finds.
-    const isStream = !this.walkBudgets.obtain(packet.destination, () => new TokenBucket(1, 3)).take(this.context.now());
-    const isCutOff = this.nextHop.isPartitioned(transit);
-    // Where the destination should be and is not, a walk would only circle the spot.
-    const isPointless =
-      packet.walked ||
-      this.nextHop.isAtTarget(transit) ||
-      isCutOff ||
-      (isStream && this.links.isLost(packet.destination));
-    const walk = isPointless ? undefined : this.nextHop.byPerimeter(transit, Grade.marginal);
-    if (walk) counters.perimeterWalks++;
-    else packet.walked ||= packet.target !== undefined && packet.carry;
-    if (worthASearch && !isCutOff && (!walk || isStream))
-      this.links.seek(packet.destination, packet.carry ? "sometime" : "soon");
-    // A neighbour that should be out of reach by now may not be.
-    return walk ?? (isCutOff ? undefined : doubted);
   }
 
   private send(transit: Transit, choice: Choice): void {
@@ -274,9 +206,4 @@ export class Forwarder implements HopObserver {
       expiresAtMs,
     });
   }
-}
-
-/** Housekeeping packets go if they can. A search on their behalf could set off further searches. */
-function isWorthASearch({ kind }: Packet): boolean {
-  return isSealed(kind) && kind !== PacketKind.location;
 }

@@ -47,9 +47,14 @@ export class MeshSearch {
     const search = this.current(subject) ?? { ring: 0, sentAtMs: nowMs, nextAtMs: nowMs };
     // On a busy channel the answer may be late, and another flood would make it later.
     const isJammed = this.channel.isCrowded() && this.channel.isBusy(nowMs);
-const isPressing = need === "soon" && !isJammed;
+    const isPressing = need === "soon" && !isJammed;
     const dueMs = Math.min(search.nextAtMs, isPressing ? search.sentAtMs + LONGEST_GAP_SOON_MS : Infinity);
-    if (nowMs < dueMs || (isJammed && search.ring > 0 && nowMs < search.sentAtMs + LONGEST_GAP_SOON_MS) || (need === "nearby" && search.ring > 0)) return;
+    if (
+      nowMs < dueMs ||
+      (isJammed && search.ring > 0 && nowMs < search.sentAtMs + LONGEST_GAP_SOON_MS) ||
+      (need === "nearby" && search.ring > 0)
+    )
+      return;
     // In a crowd the middle ring costs nearly as much as the whole mesh.
     const ring = search.ring === 1 && this.channel.isCrowded() ? 2 : Math.min(search.ring, RINGS.length - 1);
     const { hopLimit, waitMs, thorough } = RINGS[ring] as (typeof RINGS)[0];

@@ -167,7 +167,10 @@ export class HopSender {
 
   private handleTimeout(): void {
     if (this.timeouts++ === 0) this.silentSinceMs = this.context.now();
-    const isTooLong = this.timeouts >= STEADY_TIMEOUTS && this.context.now() - this.silentSinceMs > Math.max(SILENCE_TO_FAIL_MS, 2 * STEADY_TIMEOUTS * this.pacing.channel.leastTimeoutMs(this.context.now()));
+    const isTooLong =
+      this.timeouts >= STEADY_TIMEOUTS &&
+      this.context.now() - this.silentSinceMs >
+        Math.max(SILENCE_TO_FAIL_MS, 2 * STEADY_TIMEOUTS * this.pacing.channel.leastTimeoutMs(this.context.now()));
     if (this.isDoubted) this.onSilence();
     // A failed link is probed again only when the neighbour is heard, since it has most likely gone.
     if (this.hasFailed || isTooLong) return this.close();

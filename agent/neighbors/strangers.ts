@@ -22,6 +22,7 @@ import { Grade, type Link, type NeighborTable } from "./neighbor-table.js";
 const MAX_STRANGERS = 512;
 const BEACONS_TO_FORGET = 3;
 const SWEEP_MS = 1000;
+const COVERAGE_MS = 500;
 /** So few nodes are all linked, however briefly they meet. */
 export const HANDFUL = 8;
 /** With no positions to choose by, this many links keep a crowd joined. */
@@ -52,6 +53,7 @@ export class Strangers {
   private readonly heard = new BoundedMap<Address, Stranger>(MAX_STRANGERS);
   private readonly idleBudget = new TokenBucket(1, 4);
   private readonly demandBudget = new TokenBucket(2, 4);
+  private coverage: { places: Vector[]; atMs: number } | undefined;
   private lastInvited: Stranger | undefined;
   private shortCutSoughtAtMs = -Infinity;
 
@@ -80,7 +82,7 @@ export class Strangers {
   }
 
   linked(address: Address): void {
-    this.heard.delete(address);
+    if (this.heard.delete(address)) this.coverage = undefined;
   }
 
   /** Notes the beacon, and returns whether to link to its sender now. */
@@ -158,21 +160,27 @@ export class Strangers {
     return true;
   }
 
+  /** Kept for a moment, since a crowd brings dozens of beacons a second. */
+  private goodLinkPlaces(): Vector[] {
+    const nowMs = this.context.now();
+    if (!this.coverage || nowMs - this.coverage.atMs > COVERAGE_MS) {
+      const good = this.neighbors.links().filter((link) => link.grade <= Grade.worthKeeping);
+      this.coverage = { places: good.flatMap((link) => link.offset ?? []), atMs: nowMs };
+    }
+    return this.coverage.places;
+  }
+
   private fillsGap(place: Vector, lifetimeMs: number): boolean {
     const rangeM = this.neighbors.range.usableM;
     const distanceM = length(place);
     if (distanceM > SHARE.furthest * rangeM && this.crowd > HANDFUL) return false;
-    let nearestM = Infinity;
-    for (const link of this.neighbors.links()) {
-      if (link.offset && link.grade <= Grade.worthKeeping)
-        nearestM = Math.min(nearestM, length(between(link.offset, place)));
-    }
+    const nearestM = this.goodLinkPlaces().reduce(
+      (least, other) => Math.min(least, length(between(other, place))),
+      Infinity,
+    );
     // If no good link of ours is nearer to it than we are, we may be its only way into the mesh.
-    if (
-      nearestM >= Math.max(distanceM, SHARE.sameSpot * rangeM) &&
-      (distanceM > SHARE.sameSpot * rangeM || nearestM > SHARE.ownArea * rangeM)
-    )
-      return true;
-    return nearestM > SHARE.ownArea * rangeM && lifetimeMs >= LASTS_MS.spread;
+    const isBeside = distanceM <= SHARE.sameSpot * rangeM;
+    if (nearestM >= distanceM && !isBeside) return true;
+    return nearestM > SHARE.ownArea * rangeM && (isBeside || lifetimeMs >= LASTS_MS.spread);
   }
 }

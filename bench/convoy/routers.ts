@@ -13,8 +13,7 @@ const startRoadhop: StartRouter = async (lab, id, settings) => {
   if (id === lab.ids[0]) await initFleet(fleetDir, "none");
   const { certificate, fleetId } = await enroll({
     id,
-    role: "vehicle",
-    priorityClass: "normal",
+
     fleetDir,
     outDir: join(lab.dir, id),
   });

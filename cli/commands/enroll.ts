@@ -7,8 +7,8 @@ import { print, printJson } from "../output.js";
 interface Options {
   fleet: string;
   out: string;
-  role: Role;
-  class: PriorityClass;
+  role?: Role;
+  class?: PriorityClass;
   ipv4?: string;
   url?: string;
   replace?: boolean;

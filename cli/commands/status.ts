@@ -31,7 +31,10 @@ function printAgent(status: Status): void {
         `${[status.address, ...(status.ipv4 ? [status.ipv4] : [])].join(", ")} (${status.ip.device ?? "no IP device"})`,
       ],
       ["Position", position ? place(position) : `no fix${estimate ? `; estimated at ${place(estimate)}` : ""}`],
-      ["Radio", `${interfaces}; usable range ${radio.usableRangeM} m (set: ${radio.rangeM} m)`],
+      [
+        "Radio",
+        `${interfaces}; ${plural(status.heard, "node")} in earshot; usable range ${radio.usableRangeM} m (set: ${radio.rangeM} m)`,
+      ],
       ["Controller", describeController(status.controller)],
       ["Flows", status.flows],
       [

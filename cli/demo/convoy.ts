@@ -56,8 +56,7 @@ export async function startConvoy(service: Service): Promise<Convoy> {
   for (const [id, drive] of drives) {
     const { certificate } = await enroll({
       id,
-      role: "vehicle",
-      priorityClass: "normal",
+
       fleetDir,
       outDir: join(dir, id),
     });

@@ -19,7 +19,9 @@ interface Authority extends Issuer {
   certificatePem: string;
 }
 
-export interface Enrolment extends Pick<Claims, "id" | "role" | "priorityClass"> {
+/** With `replace`, what is left out stays as it was. */
+export interface Enrolment extends Partial<Pick<Claims, "role" | "priorityClass">> {
+  id: string;
   fleetDir: string;
   outDir: string;
   /** `address/prefix`. */
@@ -63,7 +65,7 @@ export async function initFleet(dir: string, url: string = DEFAULT_BROKER_URL): 
 }
 
 export async function enroll(request: Enrolment): Promise<{ certificate: Certificate; fleetId: string; url: string }> {
-  const { id, role, priorityClass, fleetDir, outDir, replace } = request;
+  const { id, fleetDir, outDir, replace } = request;
   if (checkId(id).toLowerCase() === CONTROLLER_ID)
     throw new UserError(`"${id}" is the controller's name. Choose another id.`);
   const { fleetId, nodes } = loadRoster(fleetDir);
@@ -75,6 +77,7 @@ export async function enroll(request: Enrolment): Promise<{ certificate: Certifi
     throw new UserError(
       `"${earlier.id}" is already enrolled. Choose another id, or add --replace to give it new keys.`,
     );
+  const { role = earlier?.role ?? "vehicle", priorityClass = earlier?.priorityClass ?? "normal" } = request;
   const keysDir = join(outDir, "keys");
   if (existsSync(join(keysDir, KeyFile.meshKey))) {
     const owner = loadIdentity(keysDir).certificate;

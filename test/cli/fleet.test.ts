@@ -27,6 +27,8 @@ t.test("init and enroll make folders that can be moved", async (t) => {
   const before = loadIdentity(config["identity.dir"]).certificate;
   t.match((await enroll("Engine_1", "moved", "--replace", "--json")).json(), {
     address: enrolled.address,
+    role: "rsu",
+    class: "fire",
     ipv4: "10.77.0.5",
   });
   t.equal(loadIdentity(config["identity.dir"]).certificate.serial, before.serial + 1);

@@ -86,8 +86,7 @@ export class TestFleet {
   async enroll(id, options = {}) {
     const request = {
       id,
-      role: "vehicle",
-      priorityClass: "normal",
+
       fleetDir: this.folder("fleet"),
       outDir: this.folder(id),
     };

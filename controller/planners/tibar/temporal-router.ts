@@ -10,7 +10,8 @@ import type { TransitionModel } from "./transition-model.js";
 const DETOUR = { share: 0.05, ranges: 1 };
 /** A straight line from a vehicle's velocity says little about where it is after longer. */
 const HORIZON_MS = 45_000;
-const MAX_CARRIERS = 1000;
+/** Contacts are found pair by pair, so only this many nodes along the way are considered. */
+const MAX_CARRIERS = 400;
 /** A future contact must last this long to be of use, and is charged as much, since it may not happen. */
 const CONTACT_MS = 2000;
 
