@@ -1,6 +1,7 @@
 import { agentSettingsOf, controllerSettingsOf } from "../config/core-settings.js";
 import { configFrom } from "../config/load.js";
 import { AGENT_SETTINGS, CONTROLLER_SETTINGS } from "../config/schema.js";
+import { suggest } from "../protocol/support/suggest.js";
 import type { Scene } from "../sim/simulation.js";
 
 /** The daemons' defaults, with `key=value` overrides that go to whichever daemon has the key. */
@@ -8,8 +9,10 @@ export function simSettings(
   rangeM: number,
   overrides: string[] = [],
 ): Pick<Scene, "agentSettings" | "controllerSettings"> {
+  const keys = [...Object.keys(AGENT_SETTINGS), ...Object.keys(CONTROLLER_SETTINGS)];
+  // A misspelt key goes to the daemon that has the one it resembles, which then names that.
   const isControllers = (override: string): boolean =>
-    Object.hasOwn(CONTROLLER_SETTINGS, override.split("=")[0]?.trim() ?? "");
+    Object.hasOwn(CONTROLLER_SETTINGS, suggest(override.split("=")[0]?.trim() ?? "", keys) ?? "");
   return {
     agentSettings: agentSettingsOf(
       configFrom(AGENT_SETTINGS, [`radio.range_m=${rangeM}`, ...overrides.filter((one) => !isControllers(one))]),

@@ -20,7 +20,7 @@ const PROBE_BYTES = 4 + 2 * ADDRESS_BYTES + POSITION_BYTES;
 interface Routed {
   to: string;
   target: Vector;
-  from: Vector | undefined;
+  from: { id: string; place: Vector } | undefined;
   perimeter: Perimeter | undefined;
   hops: number;
 }
@@ -77,7 +77,7 @@ class GpsrNode extends BeaconingNode<GpsrNode, Data> {
     const [own, target] = [this.position, displace(this.position, goal)];
     const onward = (next: string, perimeter?: Perimeter) => ({
       next,
-      routed: { ...routed, from: this.place, perimeter, hops: routed.hops + 1 },
+      routed: { ...routed, from: { id: this.id, place: this.place }, perimeter, hops: routed.hops + 1 },
     });
     if (neighbors.some(({ id }) => id === routed.to)) return onward(routed.to);
 
@@ -91,7 +91,9 @@ class GpsrNode extends BeaconingNode<GpsrNode, Data> {
       own,
       target,
       edges: neighbors.map(({ id, offset }) => ({ address: numberOf(id), offset })),
-      cameFrom: routed.from && between(this.place, routed.from),
+      cameFrom:
+        routed.from &&
+        (neighbors.find(({ id }) => id === routed.from?.id)?.offset ?? between(this.place, routed.from.place)),
       // Only the hop limit ends GPSR's walk.
       state: state && { ...state, hopsLeft: HOP_LIMIT },
     });

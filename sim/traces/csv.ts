@@ -40,13 +40,13 @@ export function findTable(head: string): Table | undefined {
   );
   // A title such as "Time, lat and lon of the drive" must not pass for the header below it.
   const hasTime = (table: Table): number => Number(table.groups.every((group) => group.time !== undefined));
-  const isFollowedByData = ({ headerLine, delimiter, groups }: Table): number =>
-    Number(
-      lines
-        .slice(headerLine, headerLine + 5)
-        .some((line) => groups.some(({ x }) => !Number.isNaN(parseDegrees(cellsOf(line, delimiter)[x] ?? "")))),
-    );
-  return found.sort((a, b) => isFollowedByData(b) - isFollowedByData(a) || hasTime(b) - hasTime(a))[0];
+  const linesToData = ({ headerLine, delimiter, groups }: Table): number => {
+    const isData = (line: string): boolean =>
+      groups.some(({ x }) => !Number.isNaN(parseDegrees(cellsOf(line, delimiter)[x] ?? "")));
+    const count = lines.slice(headerLine).findIndex(isData);
+    return count < 0 ? MAX_TITLE_LINES : count;
+  };
+  return found.sort((a, b) => linesToData(a) - linesToData(b) || hasTime(b) - hasTime(a))[0];
 }
 
 function tidy(cells: string[], delimiter: string): string[] {

@@ -14,6 +14,8 @@ const WITHERING = 0.9;
 /** Delays are whole multiples of this, so that sums are exact and the two waves' times agree. */
 const TICK_MS = 1 / 16;
 const CLEAN_HOP_MS = 2;
+/** A link is slow once its hops take this many times what its quality predicts. */
+const SLOW_FACTOR = 2;
 const MOST_MEASURED_HOP_MS = 100;
 /** A link with less time left is kept only as a last resort. */
 const LASTING_MS = 3000;
@@ -138,8 +140,10 @@ export class TransitionModel {
       const past = history.size > 0 ? history.get(address) : undefined;
       const trust = past ? 1 - 0.5 ** weightOf(past, nowMs) : 0;
       const withered = (withering.size > 0 && withering.get(address)) || 1;
-      const index = ((1 - this.reiWeight) * nearness(share) + this.reiWeight * trust) * withered;
       const expectedMs = CLEAN_HOP_MS / Math.max(0.05, (quality * nearness(share)) ** 2);
+      // History moves the index up from the middle, or down if the link has proved slow.
+      const repute = 0.5 + trust * (Math.min(1, (SLOW_FACTOR * expectedMs) / (past?.hopMs || 1)) - 0.5);
+      const index = ((1 - this.reiWeight) * nearness(share) + this.reiWeight * repute) * withered;
       const delayMs =
         expectedMs + trust * ((past?.hopMs ?? 0) - expectedMs) + (lifetimeMs < LASTING_MS ? ENDING_LINK_PENALTY_MS : 0);
       edges.push({
