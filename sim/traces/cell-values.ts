@@ -1,4 +1,5 @@
 // Numbers and times as people and spreadsheets write them.
+import { minBy } from "../../protocol/support/numbers.js";
 
 export const DAY_S = 86_400;
 const GPS_EPOCH_S = Date.UTC(1980, 0, 6) / 1000;
@@ -7,7 +8,10 @@ const MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "
 
 /** NaN unless the cell is a number. A lone comma is a decimal comma. */
 export function parseNumber(cell: string): number {
-  let text = cell.replace(/[\s'’]|^="|"$/g, "").replace("−", "-");
+  let text = cell
+    .normalize("NFKC")
+    .replace(/[\s'’]|^="|"$/g, "")
+    .replace("−", "-");
   if (text.includes(",")) {
     const isDecimal = text.lastIndexOf(",") > text.lastIndexOf(".") && text.indexOf(",") === text.lastIndexOf(",");
     text = isDecimal ? text.replaceAll(".", "").replace(",", ".") : text.replaceAll(",", "");
@@ -35,7 +39,8 @@ export function gpsTimeS(week: number, seconds: number): number {
 
 /** Reads the times of one file as seconds. Only differences matter, so a time with no zone is taken as UTC. */
 export class TimeReader {
-  private firstDayS: number | undefined;
+  /** The file's first date, under each way of reading it. */
+  private firstDays: number[] | undefined;
   private lastClockS: number | undefined;
 
   /** `unitS` is the unit of plain numbers, if the column's name states one. */
@@ -76,7 +81,7 @@ export class TimeReader {
     return seconds;
   }
 
-  /** A drive lasts days at most, so of the two readings of 01/02/2024 the one nearest the first date is right. */
+  /** A drive lasts days at most, so of the two readings of 01/02/2024 the one that puts it nearest the first date is right. */
   private dayOf(text: string): number {
     const words = text.toLowerCase().match(/[a-z]+|\d+/g) ?? [];
     const month = 1 + MONTHS.findIndex((name) => words.some((word) => word.startsWith(name)));
@@ -87,12 +92,14 @@ export class TimeReader {
     ];
     if (month > 0) readings = [a > 31 ? [a, month, b] : [b, month, a]];
     else if (a > 31) readings = [[a, b, c]];
-    const days = readings
-      .filter(([, m = 0, d = 0]) => m >= 1 && m <= 12 && d >= 1 && d <= 31)
-      .map(([y = 0, m = 0, d = 0]) => Date.UTC(y < 100 ? 2000 + y : y, m - 1, d) / 1000);
-    const anchorS = this.firstDayS;
-    if (anchorS !== undefined) days.sort((x, y) => Math.abs(x - anchorS) - Math.abs(y - anchorS));
-    if (!Number.isNaN(days[0] ?? Number.NaN)) this.firstDayS ??= days[0];
-    return days[0] ?? Number.NaN;
+    const days = readings.map(([y = 0, m = 0, d = 0]) =>
+      m >= 1 && m <= 12 && d >= 1 && d <= 31 ? Date.UTC(y < 100 ? 2000 + y : y, m - 1, d) / 1000 : Number.NaN,
+    );
+    const anchorS = (this.firstDays ?? days).find(Number.isFinite);
+    if (anchorS === undefined) return Number.NaN;
+    this.firstDays ??= days;
+    const { firstDays } = this;
+    const sinceFirst = days.map((dayS, reading) => dayS - (firstDays[reading] ?? anchorS)).filter(Number.isFinite);
+    return anchorS + (minBy(sinceFirst, Math.abs) ?? Number.NaN);
   }
 }

@@ -32,16 +32,6 @@ async function* bytesOf(path: string, isGzipped: boolean): AsyncIterable<Buffer>
   }
 }
 
-function encodingIn(head: Buffer): string {
-  const encoding = encodingOf(head);
-  try {
-    new TextDecoder(encoding, { fatal: true }).decode(head, { stream: true });
-    return encoding;
-  } catch {
-    return "windows-1252";
-  }
-}
-
 /** A text file, plain or gzipped, in whatever encoding it was saved. It is read in chunks, never whole. */
 export async function openTraceFile(path: string): Promise<TraceFile> {
   if (statSync(path, { throwIfNoEntry: false })?.isFIFO())
@@ -52,7 +42,7 @@ export async function openTraceFile(path: string): Promise<TraceFile> {
   }
   const isGzipped = magic[0] === 0x1f && magic[1] === 0x8b;
   const head = isGzipped ? await readHead(bytesOf(path, true)) : magic;
-  const encoding = encodingIn(head);
+  const encoding = encodingOf(head);
   return {
     path,
     name: basename(path)

@@ -42,6 +42,7 @@ t.test("CSV as people save it reads like a clean file", async (t) => {
     clean: CLEAN,
     gzipped: gzipSync(CLEAN),
     "UTF-16 with tabs": Buffer.from(`\uFEFF${CLEAN.replaceAll(",", "\t").replaceAll("\n", "\r\n")}`, "utf16le"),
+    "UTF-8 with a stray byte": Buffer.concat([Buffer.from([0x23, 0x96, 0x0a]), Buffer.from(CLEAN)]),
     "Windows-1252": Buffer.from(CLEAN, "latin1"),
     "semicolons and decimal commas": `sep=;\n${CLEAN.replaceAll(",", ";").replaceAll(".", ",")}`,
     "other names in another order": table(
