@@ -96,5 +96,5 @@ t.test("a wrong key or value stops the start, with its name and a mend", async (
 t.test("the manual lists exactly the settings that exist", async (t) => {
   const manual = readFileSync(new URL("../../../docs/settings.md", import.meta.url), "utf8");
   const listed = [...manual.matchAll(/^\| `([a-z_.]+)` \|/gm)].map(([, key]) => key);
-  t.same(new Set(listed.sort()), new Set([...Object.keys(AGENT_SETTINGS), ...Object.keys(CONTROLLER_SETTINGS)].sort()));
+  t.same(listed.sort(), Object.keys({ ...AGENT_SETTINGS, ...CONTROLLER_SETTINGS }).sort());
 });

@@ -77,6 +77,10 @@ t.test("REI that was stored when the agent was killed is sent after the restart,
     const agent = fleet.startAgent(id);
     const client = await fleet.client(id);
     await until("the outbox is empty", async () => (await client.status()).controller.reiWaiting === 0);
+    await until(
+      "a has reported through it",
+      async () => (await fleet.cli("controller", "status", "--json")).json().nodes.length === 2,
+    );
     await agent.stop();
   }
   const held = (await fleet.cli("controller", "rei", "--json")).json().filter(({ receiver }) => receiver === "b");
