@@ -6,43 +6,30 @@ import { CLASSES } from "../protocol/certificate.js";
 import { MESSAGE_PRIORITIES } from "../protocol/local-api.js";
 import { DEFAULT_LIFETIME_MS } from "../protocol/messages.js";
 import { MAX_LIFETIME_MS } from "../protocol/packet.js";
-import { numberFrom, repeated } from "./options.js";
+import { command, configured, json, NODE, timeout } from "./grammar/kit.js";
+import { numberFrom } from "./options.js";
 import { PLANNERS } from "./planners/index.js";
 import { addSimFlags } from "./sim-flags.js";
-
-const NODE = "a node's id or address";
 
 export function buildProgram(): Command {
   const { version } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8"));
   const program = new Command("roadhop")
     .description("Position-based mesh networking for vehicles and roadside units.")
     .version(version);
-  const command = (name: string, description: string): Command =>
-    program
-      .command(name)
-      .description(description)
-      .action(async (...parts) => (await import(`./commands/${name}.js`)).run(...parts));
-  const configured = (name: string, description: string, required = true): Command =>
-    command(name, description)
-      .addOption(new Option("--config <file>", "the settings file").env("ROADHOP_CONFIG").makeOptionMandatory(required))
-      .option("--set <key=value>", "override a setting; may be repeated", repeated);
-  const json = (): Option => new Option("--json", "print JSON for scripts");
-  const timeout = (): Option =>
-    new Option("--timeout <seconds>", "how long to wait for an answer").argParser(numberFrom(0.01, 60)).default(3);
   const url = (): Option =>
     new Option("--url <url>", 'where agents reach the broker, such as mqtts://192.0.2.1:8883, or "none"');
 
   program.commandsGroup("Try it:");
-  command("demo", "run a convoy on this machine, with no root, GPS or radio")
+  command(program, "demo", "run a convoy on this machine, with no root, GPS or radio")
     .option("--duration <seconds>", "how long to drive", numberFrom(1, 86_400), 45)
     .addOption(json());
 
   program.commandsGroup("Set up and run:");
-  command("init", "make a fleet: its authority and its controller")
+  command(program, "init", "make a fleet: its authority and its controller")
     .argument("<dir>")
     .addOption(url())
     .addOption(json());
-  command("enroll", "make a node's keys and settings")
+  command(program, "enroll", "make a node's keys and settings")
     .argument("<id>", 'letters, digits, "-" and "_"')
     .requiredOption("--fleet <dir>", 'the folder from "roadhop init"')
     .requiredOption("--out <dir>", "the folder to copy to the device")
@@ -52,22 +39,22 @@ export function buildProgram(): Command {
     .addOption(url())
     .option("--replace", "give new keys to an id that is already enrolled")
     .addOption(json());
-  configured("agent", "run a vehicle's or RSU's agent");
-  configured("controller", "run the controller");
+  configured(program, "agent", "run a vehicle's or RSU's agent");
+  configured(program, "controller", "run the controller");
 
   program.commandsGroup("Look:");
-  configured("status", "show the state of an agent or a controller").addOption(json());
-  configured("neighbors", "list the nodes in radio range").addOption(json());
-  configured("flows", "list the flow table").addOption(json());
-  configured("hosts", "print names and addresses in hosts-file form", false)
+  configured(program, "status", "show the state of an agent or a controller").addOption(json());
+  configured(program, "neighbors", "list the nodes in radio range").addOption(json());
+  configured(program, "flows", "list the flow table").addOption(json());
+  configured(program, "hosts", "print names and addresses in hosts-file form", false)
     .option("--fleet <dir>", "list every enrolled node, in place of asking an agent")
     .addOption(json());
-  configured("rei", "list the routing edge information that the controller holds")
+  configured(program, "rei", "list the routing edge information that the controller holds")
     .option("--limit <count>", "how many of the latest records", numberFrom(1, 100_000, true), 100)
     .addOption(json());
 
   program.commandsGroup("Talk:");
-  configured("send", "send a message and wait for its receipt")
+  configured(program, "send", "send a message and wait for its receipt")
     .argument("<to>", NODE)
     .argument("[text...]", "the message; standard input if there is none")
     .option("--file <file>", "send this file's bytes")
@@ -81,25 +68,25 @@ export function buildProgram(): Command {
     .addOption(new Option("--priority <priority>").choices(MESSAGE_PRIORITIES).default("normal"))
     .option("--no-wait", "return once the agent has the message")
     .addOption(json());
-  configured("listen", "print messages as they come")
+  configured(program, "listen", "print messages as they come")
     .option("--port <port>", "only this port", numberFrom(0, 65_535, true))
     .option("--count <count>", "stop after this many", numberFrom(1, 2 ** 32, true))
     .addOption(new Option("--raw", "write only the messages' bytes").conflicts("json"))
     .addOption(json());
-  configured("ping", "measure the round trip to a node")
+  configured(program, "ping", "measure the round trip to a node")
     .argument("<to>", NODE)
     .option("-c, --count <count>", "how many probes", numberFrom(1, 1_000_000, true), 4)
     .option("-i, --interval <seconds>", "time between probes", numberFrom(0.005, 3600), 1)
     .addOption(timeout())
     .addOption(json());
-  configured("traceroute", "show each hop to a node, and how it was chosen")
+  configured(program, "traceroute", "show each hop to a node, and how it was chosen")
     .argument("<to>", NODE)
     .addOption(timeout())
     .addOption(json());
 
   program.commandsGroup("Plan offline:");
-  addSimFlags(command("sim", "rehearse a fleet on a recorded or generated drive")).addOption(json());
-  command("plan", "solve planning problems from a JSON file")
+  addSimFlags(command(program, "sim", "rehearse a fleet on a recorded or generated drive")).addOption(json());
+  command(program, "plan", "solve planning problems from a JSON file")
     .addArgument(new Argument("<kind>").choices(Object.keys(PLANNERS)))
     .argument("<file>", 'one problem, or one a line; "-" is standard input')
     .addOption(json().hideHelp());

@@ -76,7 +76,7 @@ export const CONTROLLER_SETTINGS = {
   "broker.listen": hostPort("[::]:8883"),
   "broker.dir": path("broker"),
   "routing.method": oneOf(["a-star", "temporal"], "temporal"),
-  "routing.rei_weight": number(0, 1, 0.3),
+  "routing.rei_weight": number(0, 1, 0),
   "routing.node_timeout_s": number(1, 600, 12),
   "routing.flow_idle_s": number(1, 3600, 5),
   "routing.flow_hard_s": number(1, 3600, 15),

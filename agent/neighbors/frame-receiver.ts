@@ -22,7 +22,7 @@ export interface FrameConsumer {
   overheard(body: Buffer, sender: Address, link: () => void): void;
 }
 
-/** Authenticates each frame from the radio. Nothing that fails here changes a table. */
+/** Authenticates each frame from the radio. A frame that fails changes no link and no route. */
 export class FrameReceiver {
   /** A signature costs far more to check than to fake, so a source of bad ones is heard less. */
   private readonly offenders = new BoundedMap<Endpoint, TokenBucket>(MAX_OFFENDERS);

@@ -19,7 +19,7 @@ const PARTS: Record<string, Record<string, string[]>> = {
   },
   methods: {
     "Roadhop, A*": ["--set", "routing.method=a-star"],
-    "Roadhop, temporal": ["--set", "routing.method=temporal"],
+    "Roadhop, temporal with REI": ["--set", "routing.method=temporal", "--set", "routing.rei_weight=0.3"],
     "Roadhop, temporal with no REI": ["--set", "routing.method=temporal", "--set", "routing.rei_weight=0"],
   },
 };
