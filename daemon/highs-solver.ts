@@ -1,9 +1,10 @@
-import loadHighs from "highs";
+import loadHighs, { type Highs } from "highs";
 import type { Program, Solution, SolveOptions, Solver } from "../controller/planners/solver.js";
 
 /** HiGHS blocks its thread and can overrun its limit, so a daemon uses it only through `PlannerWorker`. */
 export async function loadSolver(): Promise<Solver> {
-  const highs = await loadHighs();
+  // The package's types describe it as CommonJS, but its ES module exports the loader itself.
+  const highs = await (loadHighs as unknown as () => Promise<Highs>)();
   const { modelStatus, solutionStatus, variableType } = highs.constants;
 
   function solve(program: Program, { limitMs, gap = 0, start }: SolveOptions): Solution | undefined {

@@ -9,6 +9,8 @@ export interface Planner<Problem = unknown> {
 export const PLANNERS = {
   "next-hop": (): Promise<Planner> => import("./next-hop.js"),
   temporal: (): Promise<Planner> => import("./temporal.js"),
+  flows: (): Promise<Planner> => import("./flows.js"),
+  multicast: (): Promise<Planner> => import("./multicast.js"),
 };
 
 export type PlannerKind = keyof typeof PLANNERS;
