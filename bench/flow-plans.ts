@@ -43,7 +43,7 @@ function sharedCases(shared: string, solver: Solver): void {
 function generated(runs: number, solver: Solver): void {
   const scenes = ROUTINGS.flatMap((routing): FlowScene[] => [
     { routing, topology: "star", users: 60, bandwidth: 1000, ruleCapacity: 50 },
-    { routing, topology: "ring", users: 60, bandwidth: 1000, ruleCapacity: 50 },
+    { routing, topology: "ring", users: 60, bandwidth: 700, ruleCapacity: 25 },
     { routing, topology: "mesh", users: 60, bandwidth: 300, ruleCapacity: 10 },
   ]);
   const rows = scenes.map((scene) => {

@@ -38,6 +38,8 @@ export async function loadSolver(): Promise<Solver> {
         mip_rel_gap: 0,
         mip_abs_gap: gap,
       });
+      // Presolve takes quadratic time on the flow LP's many parallel columns, and the simplex method needs none of it.
+      if (!isMixed) model.options.set("presolve", "off");
       model.passModel(source);
       if (start) model.setSolution({ colValue: start });
       model.run();
