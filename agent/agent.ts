@@ -1,38 +1,33 @@
 import type { DownlinkMessage } from "../protocol/control.js";
 import type { DropReason } from "../protocol/drop-reasons.js";
-import { decodePacket, isSealed, type Packet, PacketKind } from "../protocol/packet.js";
+import { MembershipSchema } from "../protocol/group-packets.js";
+import { type Packet, PacketKind } from "../protocol/packet.js";
 import { type Fix, randomUint } from "../protocol/ports.js";
+import { decodeCbor } from "../protocol/support/cbor.js";
 import { MalformedError } from "../protocol/support/errors.js";
 import type { EchoResult, SendOptions } from "../protocol/views.js";
 import type { AgentParts, Context, Endpoint } from "./context.js";
-import { ControlChannel } from "./control/control-channel.js";
-import { ControllerClient } from "./control/controller-client.js";
-import { ReiReporter } from "./control/rei-reporter.js";
-import { Reporter } from "./control/reporter.js";
+import type { ControlChannel } from "./control/control-channel.js";
 import { subjectOf } from "./destination.js";
 import { Echo, type EchoOptions } from "./endpoint/echo.js";
 import { Inbox } from "./endpoint/inbox.js";
 import { IpGateway } from "./endpoint/ip-gateway.js";
 import { MessageReceiver } from "./endpoint/message-receiver.js";
 import { MessageSender } from "./endpoint/message-sender.js";
-import { SealedTransport } from "./endpoint/sealed-transport.js";
-import { FlowTable } from "./forwarding/flow-table.js";
-import { Forwarder } from "./forwarding/forwarder.js";
-import { MeshSearch } from "./forwarding/mesh-search.js";
-import { NextHop } from "./forwarding/next-hop.js";
-import { QueryFlood } from "./forwarding/query-flood.js";
-import { ChannelDelay } from "./link/pacing.js";
-import { Beaconer } from "./neighbors/beaconer.js";
-import { FrameReceiver } from "./neighbors/frame-receiver.js";
-import { Handshakes } from "./neighbors/handshakes.js";
-import { Neighbor } from "./neighbors/neighbor.js";
-import { NeighborTable } from "./neighbors/neighbor-table.js";
-import { Radio } from "./neighbors/radio.js";
-import { HANDFUL, Strangers } from "./neighbors/strangers.js";
-import { OwnPosition } from "./own-position.js";
-import { type Peer, Peers } from "./peers.js";
+import { GroupReceiver } from "./groups/group-receiver.js";
+import { Memberships } from "./groups/memberships.js";
+import { OwnSessions } from "./groups/own-sessions.js";
+import { installTree } from "./groups/tree-entry.js";
+import { Roaming } from "./handover/roaming.js";
+import { Mesh } from "./mesh.js";
+import type { Neighbor } from "./neighbors/neighbor.js";
+import type { NeighborTable } from "./neighbors/neighbor-table.js";
+import type { Strangers } from "./neighbors/strangers.js";
+import type { OwnPosition } from "./own-position.js";
+import type { Peer } from "./peers.js";
 import { Statistics } from "./statistics.js";
 import { Views } from "./views.js";
+import { Warnings } from "./warnings/warnings.js";
 
 /** The core of a node. Events come in by its `handle…` methods and its alarms; effects go out through its host. */
 export class Agent {
@@ -44,130 +39,88 @@ export class Agent {
   readonly channel: ControlChannel;
   readonly inbox: Inbox;
   readonly views: Views;
-  private readonly peers: Peers;
-  private readonly beaconer: Beaconer;
-  private readonly frames: FrameReceiver;
-  private readonly forwarder: Forwarder;
-  private readonly flood: QueryFlood;
-  private readonly search: MeshSearch;
-  private readonly controller: ControllerClient;
-  private readonly reporter: Reporter;
-  private readonly rei: ReiReporter;
-  private readonly transport: SealedTransport;
+  readonly roaming: Roaming;
+  readonly sessions: OwnSessions;
+  readonly memberships: Memberships;
+  readonly warnings: Warnings;
+  private readonly mesh: Mesh;
   private readonly sender: MessageSender;
   private readonly receiver: MessageReceiver;
+  private readonly groupReceiver: GroupReceiver;
   private readonly echoes: Echo;
   private readonly ip: IpGateway;
 
   constructor(parts: AgentParts) {
-    const { settings, alarms } = parts;
     const context: Context = {
       ...parts,
       address: parts.identity.certificate.address,
       boot: randomUint(parts.random, 4),
-      now: alarms.now,
+      now: parts.alarms.now,
       statistics: this.statistics,
     };
-    const position = new OwnPosition(alarms.now, settings.fixedPosition, settings.deadReckoningMs);
-    const peers = new Peers(context);
-    const radio = new Radio(context);
-    const neighbors = new NeighborTable(context, position);
-    const strangers = new Strangers(context, position, neighbors, (address, endpoint) =>
-      handshakes.open(address, endpoint),
-    );
-    const channelDelay = new ChannelDelay(() => strangers.crowd > HANDFUL);
-    const flows = new FlowTable(settings.flowCapacity, alarms.now, this.statistics.counters);
-    this.context = context;
-    this.position = position;
-    this.peers = peers;
-    this.neighbors = neighbors;
-    this.strangers = strangers;
-
-    this.forwarder = new Forwarder(
-      context,
-      neighbors,
-      strangers,
-      flows,
-      new NextHop(context, position, neighbors, peers, flows),
-      {
-        deliver: (packet, from) => this.deliver(packet, from),
-        askPosition: (subject) => this.controller.askPosition(subject),
-        askRoute: (packet) => this.controller.askRoute(packet),
-        seek: (subject, need) => this.search.seek(subject, need),
-        isLost: (subject) => this.search.isLost(subject),
-        // In a crowd links come all the time, and mean little.
-        linkAppeared: () => strangers.crowd <= HANDFUL && this.search.linkAppeared(),
-        traceEnded: (packet, reason) => this.echoes.reportEnd(packet, reason),
+    const mesh = new Mesh(context, {
+      opened: (packet, body, from) => this.deliverOpened(packet, body, from),
+      unsealed: (packet, from) => this.deliverUnsealed(packet, from),
+      sent: (packet) => this.roaming.meter(packet, packet.destination),
+      warning: (body, link) => this.warnings.handleCopy(body, link),
+      beacon: (beacon) => {
+        if (beacon.role === "rsu") this.roaming.rsuHeard();
+        this.warnings.handleBeacon(beacon);
       },
-    );
-    this.flood = new QueryFlood(context, radio, position, neighbors, strangers, peers, channelDelay, {
-      sendToNeighbor: (neighbor, kind, payload) => this.forwarder.sendToNeighbor(neighbor, kind, payload),
-      answer: (asker, place) => this.transport.answerQuery(asker, place),
+      linked: ({ beacon }) => beacon.role === "rsu" && this.roaming.rsuHeard(),
+      control: (message) => this.obey(message),
+      traceEnded: (packet, reason) => this.echoes.reportEnd(packet, reason),
+      isInGroup: (subject) => this.memberships.isIn(subject),
+      heldWarnings: () => this.warnings.tags(),
+      describe: () => ({ ...this.roaming.describe(), ...this.memberships.describe() }),
     });
-    this.search = new MeshSearch(alarms.now, this.flood, channelDelay);
-    this.channel = new ControlChannel(context, neighbors, this.forwarder, (message) => this.obey(message));
-    this.reporter = new Reporter(context, this.channel, position, neighbors);
-    this.controller = new ControllerClient(context, this.channel, this.reporter, peers, flows);
-    this.rei = new ReiReporter(context, this.channel);
-
-    this.transport = new SealedTransport(context, position, neighbors, peers, {
-      originate: (packet) => this.forwarder.originate(packet),
-      lookUp: (subject, canWait) =>
-        this.controller.askPosition(subject) || this.search.seek(subject, canWait ? "sometime" : "soon"),
-      learnt: (peer, withPath) => this.learnt(peer, withPath),
-      deliver: (packet, body, from) => this.deliverOpened(packet, body, from),
-    });
+    const { peers, transport } = mesh;
+    this.context = context;
+    this.mesh = mesh;
+    this.position = mesh.position;
+    this.neighbors = mesh.neighbors;
+    this.strangers = mesh.strangers;
+    this.channel = mesh.channel;
     this.inbox = new Inbox(context);
-    this.sender = new MessageSender(context, peers, this.transport);
-    this.receiver = new MessageReceiver(context, this.transport, this.inbox);
-    this.echoes = new Echo(context, peers, this.transport, this.forwarder);
-    this.ip = new IpGateway(context, this.transport);
-
-    this.beaconer = new Beaconer(context, radio, position, neighbors, strangers, () => this.channel.uplinkHops());
-
-    const handshakes: Handshakes = new Handshakes(context, radio, peers, neighbors, this.beaconer, (introduction) => {
-      const neighbor = new Neighbor(context, radio, this.forwarder, channelDelay, introduction);
-      neighbors.add(neighbor);
-      strangers.linked(introduction.peer.certificate.address);
-      this.transport.wake(introduction.peer);
-      this.forwarder.linkReady();
-      this.frames.introduced(neighbor);
-    });
-    this.frames = new FrameReceiver(context, neighbors, strangers, handshakes, {
-      packet: (bytes, from, waitedMs) => this.handlePacket(bytes, from, waitedMs),
-      overheard: (body, sender, link) =>
-        body[0] === PacketKind.query && this.flood.overhear(body.subarray(1), sender, link),
-      flood: (body, from) => this.deliverUnsealed(body[0] ?? 0, body.subarray(1), from),
-    });
-    this.views = new Views(context, neighbors, handshakes, peers, flows);
+    this.sender = new MessageSender(context, peers, transport);
+    this.receiver = new MessageReceiver(context, transport, this.inbox);
+    this.echoes = new Echo(context, peers, transport, mesh.forwarder);
+    this.ip = new IpGateway(context, transport);
+    this.roaming = new Roaming(mesh);
+    this.sessions = new OwnSessions(mesh);
+    this.memberships = new Memberships(mesh);
+    this.groupReceiver = new GroupReceiver(mesh, this.memberships, this.inbox);
+    this.warnings = new Warnings(mesh);
+    this.views = new Views(context, mesh.neighbors, mesh.handshakes, peers, mesh.flows);
   }
 
   get waiting(): { packets: number; messages: number; inbox: number } {
-    const packets = this.forwarder.waitingCount + this.transport.waitingCount;
+    const packets = this.mesh.forwarder.waitingCount + this.mesh.transport.waitingCount;
     return { packets, messages: this.sender.size, inbox: this.inbox.size };
   }
 
   handleFrame(frame: Buffer, from: Endpoint): void {
-    this.frames.handle(frame, from);
+    this.mesh.frames.handle(frame, from);
   }
 
   handleFix(fix: Fix): void {
-    if (this.position.handleFix(fix)) this.beaconer.positionChanged();
+    if (this.position.handleFix(fix)) this.mesh.beaconer.positionChanged();
     else this.statistics.counters.fixesIgnored++;
   }
 
   handleRadioUp(): void {
-    this.beaconer.sendSoon();
+    this.mesh.beaconer.sendSoon();
   }
 
-  /** Whether our own connection leads to a running controller. */
+  /** Whether our own connection leads to a running controller. It is called again when that is another one. */
   handleUplink(connected: boolean): void {
-    if (connected !== this.channel.hasUplink) this.beaconer.sendSoon();
+    const { beaconer, controller, rei } = this.mesh;
+    if (connected !== this.channel.hasUplink) beaconer.sendSoon();
     this.channel.hasUplink = connected;
     if (!connected) return;
-    this.controller.heard();
-    this.reporter.introduce();
-    this.rei.resume();
+    controller.heard();
+    this.introduce();
+    rei.resume();
   }
 
   handleControl(bytes: Buffer): void {
@@ -183,75 +136,72 @@ export class Agent {
     this.ip.send(packet);
   }
 
+  /** A program has begun to listen, or has caught up. */
+  handleListener(): void {
+    this.inbox.offer();
+    this.warnings.offer();
+  }
+
   /** The receipt comes later, through the host. */
   sendMessage(to: string, data: Buffer, options: SendOptions = {}): { id: string; stored: boolean } {
-    return this.sender.send(to, subjectOf(to, this.context.identity.fleet.id, this.peers), data, options);
+    return this.sender.send(to, subjectOf(to, this.context.identity.fleet.id, this.mesh.peers), data, options);
   }
 
   echo(to: string, options: EchoOptions, done: (result: EchoResult) => void): void {
-    this.echoes.probe(to, subjectOf(to, this.context.identity.fleet.id, this.peers), options, done);
+    this.echoes.probe(to, subjectOf(to, this.context.identity.fleet.id, this.mesh.peers), options, done);
   }
 
   /** The answers show in `views.hosts()` as they come. */
   callRoll(): void {
-    this.search.callRoll();
+    this.mesh.search.callRoll();
   }
 
   /** Saves what would otherwise be lost with the process. */
   stop(): void {
-    this.rei.closeInterval();
+    this.mesh.rei.closeInterval();
     this.context.store.flush();
   }
 
-  private handlePacket(bytes: Buffer, from: Neighbor, waitedMs: number): void {
-    const packet = decodePacket(bytes, this.context.now());
-    if (isSealed(packet.kind) && packet.kind !== PacketKind.location) {
-      this.rei.recordHop(from.address, waitedMs + from.sender.pacing.rttMs / 2, bytes.length);
-    }
-    this.forwarder.receive(packet, from);
-  }
-
-  private deliver(packet: Packet, from: Neighbor | undefined): void {
-    if (isSealed(packet.kind)) this.transport.receive(packet, from?.address);
-    else this.deliverUnsealed(packet.kind, packet.payload, from);
-  }
-
-  private deliverUnsealed(kind: number, payload: Buffer, from: Neighbor | undefined): void {
-    if (kind === PacketKind.query && from) this.flood.handleQuery(payload, from);
-    else if (kind === PacketKind.controlUp) this.channel.handleRelayedUp(payload);
-    else if (kind === PacketKind.controlDown) this.channel.handleRelayedDown(payload);
-    else if (kind === PacketKind.traceEnded) this.echoes.handleEnd(payload);
+  private deliverUnsealed(packet: Packet, from: Neighbor | undefined): void {
+    const { kind, payload } = packet;
+    if (kind === PacketKind.traceEnded) this.echoes.handleEnd(payload);
+    else if (kind === PacketKind.group) this.groupReceiver.handleFragment(packet);
+    else if ((kind === PacketKind.attach || kind === PacketKind.attached) && from?.address === packet.source)
+      this.roaming.handleLinkPacket(kind, payload, from);
     else this.statistics.drop("unknown-kind");
   }
 
   private deliverOpened(packet: Packet, body: Buffer, from: Peer): DropReason | undefined {
     const { kind } = packet;
-    if (kind === PacketKind.ipv6 || kind === PacketKind.ipv4) return this.ip.receive(packet, body, from);
+    this.roaming.meter(packet, packet.source);
+    if (kind === PacketKind.ipv6 || kind === PacketKind.wholeIp) return this.ip.receive(packet, body, from);
     if (kind === PacketKind.message) return this.receiver.handleFragment(packet, body, from);
     if (kind === PacketKind.receipt) this.sender.handleReceipt(body, from);
     else if (kind === PacketKind.echo) this.echoes.handleProbe(packet, body);
     else if (kind === PacketKind.echoReply) this.echoes.handleReply(body, from);
-    else return "unknown-kind";
+    else if (kind === PacketKind.handover) this.roaming.handleNotice(body, from);
+    else if (kind === PacketKind.membership) {
+      const message = decodeCbor(body, MembershipSchema);
+      this.sessions.handleMember(message, from, packet);
+      this.memberships.handleSource(message, from);
+    } else return "unknown-kind";
     return undefined;
   }
 
-  private learnt(peer: Peer, withPath: boolean): void {
-    if (withPath) this.search.found(peer);
-    this.transport.wake(peer);
-    this.forwarder.wake(peer.certificate.address);
+  private obey(message: DownlinkMessage): void {
+    if (message.type === "identify" || message.type === "challenge") this.introduce();
+    else if (message.type === "flow") this.roaming.wayFound(message.destination);
+    else if (message.type === "zone") this.roaming.handleZone(message);
+    else if (message.type === "prepare") this.roaming.rules.replace(message);
+    else if (message.type === "session") this.sessions.handleAnswer(message);
+    else if (message.type === "members") this.sessions.handleMembers(message);
+    else if (message.type === "tree") installTree(this.mesh, message);
   }
 
-  private obey(message: DownlinkMessage): void {
-    this.controller.heard();
-    if (message.type === "identify" || message.type === "challenge") this.reporter.introduce();
-    else if (message.type === "rei-ack") this.rei.handleAck(message);
-    else if (message.type === "location") {
-      const peer = this.controller.handleLocation(message);
-      if (peer) this.learnt(peer, false);
-    } else if (message.type === "flow" || message.type === "no-route") {
-      if (message.type === "flow") this.controller.handleFlow(message);
-      else this.controller.handleNoRoute(message);
-      this.forwarder.wake(message.destination);
-    }
+  /** The controller may know nothing of us. The report goes first, since it carries the certificate. */
+  private introduce(): void {
+    this.mesh.reporter.introduce();
+    this.roaming.introduce();
+    this.sessions.refresh();
   }
 }

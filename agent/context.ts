@@ -17,11 +17,15 @@ export interface AgentHost {
   unicast(frame: Buffer, to: Endpoint): void;
   radioMtu(): number;
   publish(controlMessage: Buffer): void;
+  /** Control messages are now for the controller of this zone. */
+  enterZone(zone: string): void;
   /** Returns whether the IP device took it. */
   deliverIp(packet: Buffer): boolean;
   /** Returns whether a program took it. If not, it waits in the inbox. */
   deliverMessage(message: Message): boolean;
   deliverReceipt(receipt: Receipt): void;
+  /** A session of ours has changed its state or its members. */
+  sessionsChanged(): void;
   neighborChanged(id: string, change: "joined" | "left"): void;
   /** Another device has proved that it holds this node's key. */
   twinHeard(): void;

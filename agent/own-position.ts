@@ -27,21 +27,27 @@ const LEAST_BASELINE_MS = 900;
 const STANDING_MPS = 0.3;
 const AT_REST = { eastMps: 0, northMps: 0 };
 
-/** Where this node is. It uses the time at which a fix arrives, and never the time that the fix states. */
+/** Where this node is. Ages run from when a fix arrives, and never from the time that it states. */
 export class OwnPosition {
   private track: Track | undefined;
   private baseline: Track | undefined;
   private velocityReportedAtMs = -Infinity;
+  private clock: { timeS: number; atMs: number } | undefined;
   private jump: { to: Track; fixes: number } | undefined;
 
   constructor(
     private readonly now: () => number,
-    private readonly fixed: LatLon | undefined,
+    private fixed: LatLon | undefined,
     private readonly deadReckoningMs: number,
   ) {}
 
   get hasFix(): boolean {
     return this.ageMs() <= STALE_AFTER_MS;
+  }
+
+  /** An RSU that has no position of its own takes its site from the controller. */
+  adoptSite(site: LatLon): void {
+    if (!this.track) this.fixed ??= site;
   }
 
   /** Returns false if the fix was ignored as an outlier. */
@@ -54,6 +60,7 @@ export class OwnPosition {
       this.baseline = undefined;
     }
     this.jump = undefined;
+    if (fix.timeS !== undefined) this.clock = { timeS: fix.timeS, atMs: nowMs };
     const last = this.track;
     const repeated = last?.lat === fix.lat && last.lon === fix.lon && nowMs - last.atMs < SAME_FIX_MS;
     this.track = { ...here, ...this.velocity(fix, here), atMs: repeated ? last.atMs : nowMs };
@@ -65,6 +72,11 @@ export class OwnPosition {
     if (this.fixed) return { ...this.fixed, ...AT_REST };
     const ageMs = this.ageMs();
     return this.track && ageMs <= STALE_AFTER_MS + this.deadReckoningMs ? advance(this.track, ageMs) : undefined;
+  }
+
+  /** The receiver's time, run on from its last fix. It only tells a fresh warning from a recording. */
+  receiverTimeS(): number | undefined {
+    return this.clock && this.clock.timeS + (this.now() - this.clock.atMs) / 1000;
   }
 
   view(): PositionState {

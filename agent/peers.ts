@@ -5,6 +5,7 @@ import { BoundedMap } from "../protocol/support/bounded-map.js";
 import type { Context } from "./context.js";
 
 const MAX_PEERS = 2048;
+export const FRESH_PATH_MS = 2000;
 
 /** What is known of another node of the fleet, near or far. */
 export class Peer {
@@ -17,9 +18,16 @@ export class Peer {
   path: { relays: Address[]; learntAtMs: number } | undefined;
   /** The controller sees no path to it. `carriers` leads to the vehicle that should carry messages there. */
   partition: { carriers: Address[] | undefined; learntAtMs: number } | undefined;
+  /** When a packet from it last came over a wire, and when the controller last said that a wire leads to it. */
+  cameByWireAtMs = -Infinity;
+  wiredAtMs = -Infinity;
   secret: Buffer | undefined;
 
   constructor(readonly certificate: Certificate) {}
+
+  hasFreshPath(nowMs: number): boolean {
+    return nowMs - (this.path?.learntAtMs ?? -Infinity) <= FRESH_PATH_MS;
+  }
 
   /** Keeps the newer of two statements. */
   locate(motion: Motion | undefined, atMs: number, preservedMs = 0): void {

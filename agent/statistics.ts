@@ -1,6 +1,26 @@
 import type { DropCounts, DropReason } from "../protocol/drop-reasons.js";
 
+export const QUEUE_DELAY_WINDOW_MS = 4000;
+
+/** How long packets waited for their links, on average over the last window. */
+class QueueDelay {
+  meanMs = 0;
+  private sumMs = 0;
+  private count = 0;
+
+  add(waitedMs: number): void {
+    this.sumMs += waitedMs;
+    this.count++;
+  }
+
+  closeWindow(): void {
+    this.meanMs = this.sumMs / Math.max(1, this.count);
+    [this.sumMs, this.count] = [0, 0];
+  }
+}
+
 export class Statistics {
+  readonly queueDelay = new QueueDelay();
   readonly counters = {
     framesSent: 0,
     framesReceived: 0,
@@ -19,6 +39,8 @@ export class Statistics {
     flowsEvicted: 0,
     controlRelayed: 0,
     fixesIgnored: 0,
+    handovers: 0,
+    warningsSent: 0,
   };
   readonly drops: DropCounts = {};
 

@@ -1,5 +1,5 @@
 // The agent's tables, in the shapes that programs see.
-import { type Address, formatIpv4, formatIpv6 } from "../protocol/address.js";
+import { type Address, formatAddress, formatIpv4, formatIpv6 } from "../protocol/address.js";
 import type { Certificate } from "../protocol/certificate.js";
 import { length, speedMps } from "../protocol/geometry.js";
 import { round } from "../protocol/support/numbers.js";
@@ -39,6 +39,7 @@ export class Views {
         address: this.ipv6(neighbor.address),
         role: neighbor.peer.certificate.role,
         state: this.table.stateOf(link),
+        wired: neighbor.isWired,
         position: motion ? { lat: round(motion.lat, 7), lon: round(motion.lon, 7) } : null,
         distanceM: link.offset ? round(length(link.offset), 1) : null,
         speedMps: motion ? round(speedMps(motion), 1) : null,
@@ -66,7 +67,7 @@ export class Views {
 
   flows(): FlowView[] {
     return this.flowTable.entries().map((entry) => ({
-      destination: this.peers.nameOf(entry.destination),
+      destination: entry.tree ? formatAddress(entry.destination) : this.peers.nameOf(entry.destination),
       source: entry.source === undefined ? null : this.peers.nameOf(entry.source),
       relays: entry.relays.map((relay) => this.peers.nameOf(relay)),
       priority: entry.priority,

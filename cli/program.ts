@@ -2,12 +2,13 @@
 
 import { readFileSync } from "node:fs";
 import { Argument, Command, Option } from "commander";
-import { CLASSES } from "../protocol/certificate.js";
+import { CLASSES, ROLES } from "../protocol/certificate.js";
 import { MESSAGE_PRIORITIES } from "../protocol/local-api.js";
 import { DEFAULT_LIFETIME_MS } from "../protocol/messages.js";
 import { MAX_LIFETIME_MS } from "../protocol/packet.js";
+import { addGroupCommands } from "./grammar/groups.js";
 import { command, configured, json, NODE, timeout } from "./grammar/kit.js";
-import { numberFrom } from "./options.js";
+import { numberFrom, repeated } from "./options.js";
 import { PLANNERS } from "./planners/index.js";
 import { addSimFlags } from "./sim-flags.js";
 
@@ -30,12 +31,16 @@ export function buildProgram(): Command {
     .addOption(url())
     .addOption(json());
   command(program, "enroll", "make a node's keys and settings")
-    .argument("<id>", 'letters, digits, "-" and "_"')
+    .argument("[id]", 'letters, digits, "-" and "_"')
+    .option("--csv <file>", "enrol every node in this table, each into its own folder under --out")
     .requiredOption("--fleet <dir>", 'the folder from "roadhop init"')
     .requiredOption("--out <dir>", "the folder to copy to the device")
-    .addOption(new Option("--role <role>", "vehicle by default").choices(["vehicle", "rsu"]))
+    .addOption(new Option("--role <role>", "vehicle by default; a server has wires and no radio").choices(ROLES))
     .addOption(new Option("--class <class>", "normal by default").choices(CLASSES))
     .option("--ipv4 <address/prefix>", "also give it an IPv4 address, such as 10.77.0.5/24")
+    .option("--group <name>", "a group whose messages it may receive; may be repeated", repeated)
+    .option("--subnet <address/prefix>", "a wired subnet that it is the gateway to; may be repeated", repeated)
+    .option("--zone <name>", "a fog controller's zone, or the one that a node starts in")
     .addOption(url())
     .option("--replace", "give new keys to an id that is already enrolled")
     .addOption(json());
@@ -83,6 +88,8 @@ export function buildProgram(): Command {
     .argument("<to>", NODE)
     .addOption(timeout())
     .addOption(json());
+
+  addGroupCommands(program);
 
   program.commandsGroup("Plan offline:");
   addSimFlags(command(program, "sim", "rehearse a fleet on a recorded or generated drive")).addOption(json());

@@ -14,6 +14,7 @@ import type {
   Status,
 } from "../protocol/views.js";
 import { Connection, RoadhopError } from "./connection.js";
+import { type GroupClient, groupClient } from "./groups.js";
 
 const DEFAULT_STATE_DIR = "/var/lib/roadhop";
 
@@ -34,7 +35,7 @@ export interface ListenOptions {
 }
 
 /** A connection to the agent on this machine. */
-export interface Client {
+export interface Client extends GroupClient {
   status(): Promise<Status>;
   neighbors(): Promise<NeighborView[]>;
   flows(): Promise<FlowView[]>;
@@ -98,6 +99,7 @@ export async function connect(path: string = process.env.ROADHOP_STATE_DIR ?? DE
   };
 
   return {
+    ...groupClient(connection, watch),
     status: () => connection.request("status"),
     neighbors: () => connection.request("neighbors"),
     flows: () => connection.request("flows"),

@@ -1,8 +1,14 @@
 // The package's whole public interface.
 export type {
+  Area,
+  AreaOptions,
+  AttachmentView,
   AvoidedLink,
   EchoResult,
   FlowView,
+  GroupReceipt,
+  GroupsView,
+  HandoverView,
   HostView,
   LinkState,
   Message,
@@ -12,7 +18,11 @@ export type {
   PositionView,
   Receipt,
   SendOptions,
+  SessionOptions,
+  SessionState,
+  SessionView,
   Status,
+  WarningOptions,
 } from "../protocol/views.js";
 export { type Client, connect, type ListenOptions, type Submission } from "./client.js";
 export { RoadhopError } from "./connection.js";

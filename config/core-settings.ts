@@ -1,3 +1,4 @@
+import { endpointOf } from "../protocol/backhaul.js";
 import type { AgentSettings, ControllerSettings } from "../protocol/settings.js";
 import type { AgentConfig, ControllerConfig } from "./schema.js";
 
@@ -14,6 +15,16 @@ export function agentSettingsOf(config: Omit<AgentConfig, "state.dir">): AgentSe
     controllerTimeoutMs: config["controller.timeout_ms"],
     reportIntervalMs: 1000 * config["controller.report_interval_s"],
     reiIntervalMs: 1000 * config["rei.interval_s"],
+    zone: config["controller.zone"],
+    backhaul: config["backhaul.links"].map((link) => ({
+      endpoint: endpointOf(link.to),
+      megabits: link.megabits,
+      delayMs: link.delay_ms,
+      energyPerBit: link.energy_per_bit,
+    })),
+    preparedRules: config["backhaul.prepared_rules"],
+    ipRoutes: config["ip.routes"],
+    warningForwarding: config["warnings.forwarding"],
   };
 }
 
@@ -24,5 +35,12 @@ export function controllerSettingsOf(config: Omit<ControllerConfig, "state.dir">
     nodeTimeoutMs: 1000 * config["routing.node_timeout_s"],
     flowIdleMs: 1000 * config["routing.flow_idle_s"],
     flowHardMs: 1000 * config["routing.flow_hard_s"],
+    zone: config["controller.zone"],
+    flowSetup: config["flows.setup"],
+    flowPeriodMs: 1000 * config["flows.period_s"],
+    sessionOrder: config["groups.order"],
+    sessionTree: config["groups.tree"],
+    radioMegabits: config["groups.radio_megabits"],
+    radioEnergyPerBit: config["groups.radio_energy_per_bit"],
   };
 }

@@ -1,7 +1,10 @@
 // Every setting. docs/settings.md explains them, and a test keeps the two in step.
+
 import * as v from "valibot";
 import { ID_PATTERN } from "../protocol/address.js";
 import { MAX_ROUTE_HOPS } from "../protocol/packet.js";
+import { DEFAULT_ZONE } from "../protocol/topics.js";
+import { BACKHAUL_SETTINGS } from "./backhaul-settings.js";
 import { brokerUrl, hostPort, number, oneOf, optional, path, setting, type Values, wholeNumber } from "./setting.js";
 
 export const SETTINGS_FORMAT = 1;
@@ -38,8 +41,8 @@ const COMMON = {
   "state.dir": optional(path()),
   "controller.zone": setting(
     'a name of letters, digits, "-" and "_"',
-    v.pipe(v.string(), v.regex(ID_PATTERN)),
-    "default",
+    v.pipe(v.string(), v.regex(ID_PATTERN), v.toLowerCase()),
+    DEFAULT_ZONE,
   ),
   "controller.ca_file": optional(path()),
   "log.level": oneOf(["debug", "info", "warn", "silent"], "info"),
@@ -68,6 +71,8 @@ export const AGENT_SETTINGS = {
   "ip.enabled": setting("true or false", v.boolean(), true),
   "ip.device": setting("an interface name of up to 15 characters", InterfaceName, "roadhop0"),
   "ip.mtu": wholeNumber(1280, 9000, 1360),
+  ...BACKHAUL_SETTINGS,
+  "warnings.forwarding": oneOf(["contention", "flood"], "contention"),
 };
 
 export const CONTROLLER_SETTINGS = {
@@ -80,6 +85,13 @@ export const CONTROLLER_SETTINGS = {
   "routing.node_timeout_s": number(1, 600, 12),
   "routing.flow_idle_s": number(1, 3600, 5),
   "routing.flow_hard_s": number(1, 3600, 15),
+  "zones.file": optional(path()),
+  "flows.setup": oneOf(["pfs-df", "pfs-dy", "greedy", "likeliest", "reactive"], "pfs-df"),
+  "flows.period_s": number(0.5, 600, 2),
+  "groups.order": oneOf(["priority", "arrival"], "priority"),
+  "groups.tree": oneOf(["least-energy", "shortest-path"], "least-energy"),
+  "groups.radio_megabits": number(0.01, 10_000, 3),
+  "groups.radio_energy_per_bit": number(0, 1e9, 10),
   "rei.max_records": wholeNumber(100, 1_000_000_000, 5_000_000),
 };
 

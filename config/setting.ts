@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import type { HostPort } from "../protocol/backhaul.js";
 
 /** One key of a settings file. */
 export interface Setting<T> {
@@ -11,10 +12,7 @@ export interface Setting<T> {
 export type SettingTable = Record<string, Setting<unknown>>;
 export type Values<Table extends SettingTable> = { [K in keyof Table]: Table[K] extends Setting<infer T> ? T : never };
 
-export interface HostPort {
-  host: string;
-  port: number;
-}
+export type { HostPort };
 
 export function setting<T>(expects: string, schema: v.GenericSchema<unknown, T>, fallback?: unknown): Setting<T> {
   return { schema, expects, fallback };

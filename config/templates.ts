@@ -1,24 +1,40 @@
 // The files that `init` and `enroll` write.
 import { resolve } from "node:path";
-import type { Role } from "../protocol/certificate.js";
+import { DEFAULT_BACKHAUL_PORT } from "../protocol/backhaul.js";
+import { isFixed, type Role } from "../protocol/certificate.js";
 import { TOPIC_ROOT } from "../protocol/topics.js";
 import { SETTINGS_FORMAT } from "./schema.js";
 
-export function agentToml(id: string, role: Role, brokerUrl: string): string {
-  return `# Roadhop settings for ${id}. Relative paths start from this folder.
-format = ${SETTINGS_FORMAT}
+export interface NodeTemplate {
+  id: string;
+  role: Role;
+  url: string;
+  zone: string | undefined;
+  /** To the wired subnets of other nodes. */
+  routes: string[];
+}
 
-[radio]
+export function nodeToml({ id, role, url, zone, routes }: NodeTemplate): string {
+  const sections = [
+    `# Roadhop settings for ${id}. Relative paths start from this folder.\nformat = ${SETTINGS_FORMAT}${role === "controller" ? '\ndaemon = "controller"' : ""}`,
+    (role === "vehicle" || role === "rsu") &&
+      `[radio]
 interface = "wlan0"
 range_m = 250
 
 [position]
 gpsd = "127.0.0.1:2947"
-# fixed = [44.4938, 11.3426]  # latitude, longitude${role === "rsu" ? ": set this for an RSU that has no receiver" : ""}
-
-[controller]
-url = ${JSON.stringify(brokerUrl)}  # "none" runs without a broker
-`;
+# fixed = [44.4938, 11.3426]  # latitude, longitude${role === "rsu" ? ": set this for an RSU that has no receiver" : ""}`,
+    `[controller]
+url = ${JSON.stringify(url)}${role === "controller" ? "" : '  # "none" runs without a broker'}${zone ? `\nzone = "${zone}"` : ""}`,
+    isFixed({ role }) &&
+      `[backhaul]
+# listen = "[::]:${DEFAULT_BACKHAUL_PORT}"  # set this if other fixed nodes list this one
+# links = [{ to = "192.0.2.10", megabits = 100 }]  # one end of each link lists it`,
+    role === "controller" && '[zones]\n# file = "zones.geojson"  # the same file as the central controller has',
+    role !== "controller" && routes.length > 0 && `[ip]\nroutes = ${JSON.stringify(routes)}`,
+  ];
+  return `${sections.filter(Boolean).join("\n\n")}\n`;
 }
 
 export function controllerToml(port: number): string {

@@ -28,7 +28,8 @@ export interface BrokerOptions {
   id: string;
   tls: TlsFiles;
   will: { topic: string; payload: Buffer };
-  subscriptions: string[];
+  /** Read again at each connection. */
+  subscriptions(): string[];
 }
 
 export interface BrokerEvents {
@@ -59,6 +60,22 @@ export class BrokerConnection {
     const { client } = this;
     if (!client || !this.isConnected || client.stream.writableLength > MAX_UNSENT_BYTES) return;
     client.publish(topic, payload, { qos: 0, retain });
+  }
+
+  subscribe(topics: string[]): void {
+    const { client } = this;
+    if (!client || !this.isConnected) return;
+    client.subscribe(topics, { qos: 0 }, (error) => {
+      if (error && client.connected)
+        this.problems.raise(
+          "broker",
+          `The broker at ${this.options.url.host} refused a subscription. Check its access rules.`,
+        );
+    });
+  }
+
+  unsubscribe(topics: string[]): void {
+    if (this.isConnected) this.client?.unsubscribe(topics, () => {});
   }
 
   /** The broker sends the last will only for a broken connection, so a clean stop sends it here. */
@@ -112,10 +129,7 @@ export class BrokerConnection {
       connectedAtMs = monotonicMs();
       this.isConnected = true;
       this.problems.clear("broker", `Connected to the broker at ${url.host}.`);
-      client.subscribe(subscriptions, { qos: 0 }, (error) => {
-        if (error && client.connected)
-          this.problems.raise("broker", `The broker at ${url.host} refused a subscription. Check its access rules.`);
-      });
+      this.subscribe(subscriptions());
       this.events.connected();
     });
     client.once("close", () => {

@@ -3,28 +3,36 @@ import { encodeControl } from "../protocol/control.js";
 import { BrokerConnection } from "./broker-connection.js";
 import { type PresenceOptions, readHealth } from "./uplink.js";
 
-/** The controller's connection to the broker. */
+export interface PortEvents {
+  uplink(nodeId: string, bytes: Buffer): void;
+  peer(bytes: Buffer): void;
+}
+
+/** A controller's connection to the broker. */
 export class ControllerPort {
   private readonly connection: BrokerConnection;
+  private readonly served: Set<string>;
 
   constructor(
     private readonly options: PresenceOptions,
     problems: Problems,
-    onUplink: (nodeId: string, bytes: Buffer) => void,
+    events: PortEvents,
   ) {
-    const { boot, topics } = options;
-    const will = { topic: topics.controller, payload: encodeControl({ online: false, boot }) };
-    const announce = (): void =>
-      this.connection.publish(topics.controller, encodeControl({ online: true, boot }), true);
-    const subscriptions = [topics.node("+", "up"), topics.controller];
+    const { boot, topics, zone: own } = options;
+    this.served = new Set([own]);
+    const will = { topic: topics.controller(own), payload: encodeControl({ online: false, boot }) };
+    const subscriptions = (): string[] => [...this.served].flatMap((zone) => this.topicsOf(zone));
     this.connection = new BrokerConnection({ ...options, will, subscriptions }, problems, {
-      connected: announce,
+      connected: () => {
+        for (const zone of this.served) this.announce(zone);
+      },
       disconnected: () => {},
       message: (topic, payload, retained) => {
-        const node = topics.parse(topic);
-        if (node) onUplink(node.id, payload);
-        // The will of an earlier connection can come after we are back.
-        else if (!retained && !readHealth(payload)?.online) announce();
+        const { zone, id, channel } = topics.parse(topic);
+        if (!this.served.has(zone)) return;
+        if (channel === "up") events.uplink(id, payload);
+        else if (channel === "peer") events.peer(payload);
+        else if (!retained) this.handlePresence(zone, payload, problems);
       },
     });
   }
@@ -34,10 +42,48 @@ export class ControllerPort {
   }
 
   publish(nodeId: string, bytes: Buffer): void {
-    this.connection.publish(this.options.topics.node(nodeId, "down"), bytes);
+    this.connection.publish(this.options.topics.node(this.options.zone, nodeId, "down"), bytes);
+  }
+
+  publishPeer(zone: string, bytes: Buffer): void {
+    this.connection.publish(this.options.topics.peer(zone), bytes);
+  }
+
+  standIn(zone: string, isServing: boolean): void {
+    if (isServing) {
+      this.served.add(zone);
+      this.connection.subscribe(this.topicsOf(zone));
+      this.announce(zone);
+    } else if (this.served.delete(zone)) {
+      this.connection.unsubscribe(this.topicsOf(zone));
+    }
   }
 
   close(): Promise<void> {
     return this.connection.close();
+  }
+
+  private handlePresence(zone: string, payload: Buffer, problems: Problems): void {
+    const health = readHealth(payload);
+    const isOwn = zone === this.options.zone;
+    // The will of an earlier connection can come after we are back, and so can a stand-in's word.
+    if (!health?.online || (isOwn && health.standIn)) this.announce(zone);
+    else if (isOwn && health.boot !== this.options.boot) {
+      problems.raise(
+        "duplicate-zone",
+        `Another controller has started for the zone "${zone}". Stop one, or give it its own controller.zone.`,
+      );
+    }
+  }
+
+  private topicsOf(zone: string): string[] {
+    const { topics } = this.options;
+    return [topics.node(zone, "+", "up"), topics.peer(zone), topics.controller(zone)];
+  }
+
+  private announce(zone: string): void {
+    const { topics, boot } = this.options;
+    const standIn = zone !== this.options.zone && { standIn: true };
+    this.connection.publish(topics.controller(zone), encodeControl({ online: true, boot, ...standIn }), true);
   }
 }

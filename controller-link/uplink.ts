@@ -1,7 +1,9 @@
 import { monotonicMs } from "../hal/clock.js";
 import type { Problems } from "../hal/problems.js";
 import { decodeHealth, encodeControl, type HealthMessage } from "../protocol/control.js";
-import type { Topics } from "../protocol/topics.js";
+import { BoundedMap } from "../protocol/support/bounded-map.js";
+import { MAX_ZONES, type Topics } from "../protocol/topics.js";
+import { type ChosenZone, chooseZone } from "../protocol/zone-choice.js";
 import { BrokerConnection, type TlsFiles } from "./broker-connection.js";
 
 const HEALTH_EVERY_MS = 30_000;
@@ -13,10 +15,12 @@ export interface PresenceOptions {
   boot: number;
   tls: TlsFiles;
   topics: Topics;
+  /** A controller's own zone, or the one in a node's settings. */
+  zone: string;
 }
 
 export interface UplinkEvents {
-  /** Whether a running controller is at the other end. */
+  /** Whether a running controller is at the other end. It is called again when that is another one. */
   changed(connected: boolean): void;
   control(bytes: Buffer): void;
   twinHeard(): void;
@@ -37,23 +41,30 @@ export class Uplink {
   private timer: NodeJS.Timeout | undefined;
   private healthSentAtMs = -Infinity;
   private answeredTwin: number | undefined;
+  private readonly presence = new BoundedMap<string, HealthMessage>(MAX_ZONES);
+  private zone: string;
+  private chosen: ChosenZone | undefined;
 
   constructor(
     private readonly options: PresenceOptions,
     private readonly problems: Problems,
     private readonly events: UplinkEvents,
   ) {
-    const { id, boot, topics } = options;
-    const will = { topic: topics.node(id, "health"), payload: encodeControl({ online: false, boot }) };
-    const subscriptions = [topics.node(id, "down"), will.topic, topics.controller];
+    const { id, boot, topics, zone } = options;
+    this.zone = zone;
+    const will = { topic: topics.node(zone, id, "health"), payload: encodeControl({ online: false, boot }) };
+    const subscriptions = (): string[] => [topics.node("+", id, "down"), will.topic, topics.controller("+")];
     this.connection = new BrokerConnection({ ...options, will, subscriptions }, problems, {
       connected: () => this.publishHealth(),
       disconnected: () => {
         problems.clear("controller");
+        this.presence.clear();
+        this.chosen = undefined;
         events.changed(false);
       },
       message: (topic, payload, retained) => {
-        if (topic === topics.controller) this.handleController(readHealth(payload));
+        const { zone, channel } = topics.parse(topic);
+        if (channel === "controller") this.handleController(zone, readHealth(payload));
         else if (topic === will.topic) this.handleOwnHealth(readHealth(payload), retained);
         else events.control(payload);
       },
@@ -61,7 +72,13 @@ export class Uplink {
   }
 
   publish(bytes: Buffer): void {
-    this.connection.publish(this.options.topics.node(this.options.id, "up"), bytes);
+    if (this.chosen) this.connection.publish(this.options.topics.node(this.chosen.zone, this.options.id, "up"), bytes);
+  }
+
+  enterZone(zone: string): void {
+    this.zone = zone;
+    // The core is calling, and must not be called back before it returns.
+    queueMicrotask(() => this.choose());
   }
 
   close(): Promise<void> {
@@ -69,10 +86,20 @@ export class Uplink {
     return this.connection.close();
   }
 
-  private handleController(health: HealthMessage | undefined): void {
-    if (health?.online) this.problems.clear("controller", "The controller is back.");
+  private handleController(zone: string, health: HealthMessage | undefined): void {
+    if (health) this.presence.set(zone, health);
+    else this.presence.delete(zone);
+    // A controller that announces itself again has been cut off, and may have missed something.
+    if (zone === this.chosen?.zone && health?.online) this.chosen = undefined;
+    this.choose();
+    if (this.chosen) this.problems.clear("controller", "The controller is back.");
     else this.problems.raise("controller", "The broker answers, but the controller is not running.");
-    this.events.changed(health?.online === true);
+  }
+
+  private choose(): void {
+    const before = this.chosen;
+    this.chosen = chooseZone(this.zone, this.presence);
+    if (before?.boot !== this.chosen?.boot) this.events.changed(this.chosen !== undefined);
   }
 
   /** Besides our own echo, this topic shows the will of an earlier connection, or a second device with our keys. */
@@ -86,10 +113,10 @@ export class Uplink {
   }
 
   private publishHealth(): void {
-    const { id, boot, topics } = this.options;
+    const { id, boot, topics, zone } = this.options;
     this.healthSentAtMs = monotonicMs();
     this.connection.publish(
-      topics.node(id, "health"),
+      topics.node(zone, id, "health"),
       encodeControl({ online: true, boot, ...this.events.health() }),
       true,
     );

@@ -1,148 +1,182 @@
-import type { Address, Subject } from "../protocol/address.js";
-import type { Identity } from "../protocol/certificate.js";
-import { decodeUplink, encodeControl, type Up, type UplinkMessage } from "../protocol/control.js";
-import type { Randomness, ReiArchive } from "../protocol/ports.js";
-import type { ControllerSettings } from "../protocol/settings.js";
+import { type DownlinkMessage, decodeUplink, encodeControl, type Up, type UplinkMessage } from "../protocol/control.js";
+import { decodePeer, type PeerMessage } from "../protocol/peer-messages.js";
 import { MalformedError } from "../protocol/support/errors.js";
-import { clamp } from "../protocol/support/numbers.js";
+import { DEFAULT_ZONE } from "../protocol/topics.js";
 import { AgentChannels } from "./agent-channels.js";
+import { BackhaulGraph } from "./backhaul-graph.js";
+import type { ControllerContext, ControllerParts, Counters } from "./context.js";
+import { Sessions } from "./groups/sessions.js";
+import { Attachments } from "./handover/attachments.js";
+import { FlowPreparer } from "./handover/flow-preparer.js";
+import { MoveHistory } from "./handover/move-history.js";
 import { type KnownNode, NetworkView } from "./network-view.js";
-import { type Route, RouteFinder } from "./route-finder.js";
+import { RouteService } from "./route-service.js";
+import { Central } from "./zones/central.js";
+import type { Federation } from "./zones/federation.js";
+import { Fog } from "./zones/fog.js";
+import { place } from "./zones/placement.js";
 
-const FLOW_PRIORITY = 100;
-const LEAST_FLOW_MS = 1000;
-
-export interface ControllerParts {
-  identity: Identity;
-  settings: ControllerSettings;
-  now(): number;
-  random: Randomness;
-  archive: ReiArchive;
-  publish(nodeId: string, controlMessage: Buffer): void;
-}
-
-/** The controller's core: the location service, routes round voids, and the REI archive. */
+/** The core of a controller, fog or central. It hands each message to the service that it is for. */
 export class Controller {
+  readonly context: ControllerContext;
   readonly view: NetworkView;
-  readonly counters = { messages: 0, refused: 0, lookups: 0, routes: 0, noRoutes: 0, corrections: 0 };
+  readonly counters: Counters = {
+    messages: 0,
+    refused: 0,
+    lookups: 0,
+    routes: 0,
+    noRoutes: 0,
+    corrections: 0,
+    passedUp: 0,
+    transfers: 0,
+    staleHandovers: 0,
+    suspensions: 0,
+  };
+  readonly attachments: Attachments;
+  readonly preparer: FlowPreparer;
+  readonly sessions: Sessions;
   private readonly channels: AgentChannels;
-  private readonly routes: RouteFinder;
+  private readonly routes: RouteService;
+  private readonly history: MoveHistory;
 
-  constructor(private readonly parts: ControllerParts) {
-    this.view = new NetworkView(parts.now, parts.settings.nodeTimeoutMs);
-    this.routes = new RouteFinder(this.view, parts.settings);
-    this.channels = new AgentChannels(parts.identity, parts.random, this.view, parts.publish);
+  constructor(parts: ControllerParts) {
+    const { alarms, settings, host } = parts;
+    const view = new NetworkView(alarms.now, settings.nodeTimeoutMs);
+    const context: ControllerContext = {
+      ...parts,
+      now: alarms.now,
+      view,
+      backhaul: new BackhaulGraph(view),
+      counters: this.counters,
+      get federation() {
+        return federation;
+      },
+      send: (node, message) => this.send(node, message),
+      sendPeer: (zone, content) => host.publishPeer(zone, encodeControl({ ...content, from: settings.zone })),
+    };
+    const federation: Federation =
+      settings.zone === DEFAULT_ZONE
+        ? new Central(context, {
+            reported: (node) => this.observe(node),
+            attached: (node, attachment) => this.attachments.apply(node, attachment),
+            handedOver: (record) => this.attachments.note(record),
+          })
+        : new Fog(context, () => this.attachments.figures);
+    this.context = context;
+    this.view = view;
+    this.channels = new AgentChannels(parts.identity, parts.random, view, (id, bytes) => host.publish(id, bytes));
+    this.routes = new RouteService(context);
+    this.sessions = new Sessions(context);
+    this.history = new MoveHistory(parts.history, alarms);
+    this.attachments = new Attachments(context, this.history, (vehicle) => this.sessions.handleMoved(vehicle));
+    this.preparer = new FlowPreparer(
+      context,
+      this.attachments,
+      this.history,
+      (a, b) => this.sessions.ledger.usedOn(a, b) / 1000,
+    );
   }
 
   /** `id` is the owner of the topic, which the broker has checked against the client's certificate. */
   handleUplink(id: string, bytes: Buffer): void {
-    this.counters.messages++;
-    try {
+    this.guard(() => {
       const message = decodeUplink(bytes);
       if (message.type === "relayed") this.handleRelayed(id, message);
       else this.handleDirect(id, message);
+    });
+  }
+
+  /** From another controller. The broker lets no node write there. */
+  handlePeer(bytes: Buffer): void {
+    this.guard(() => {
+      const message = decodePeer(bytes);
+      if (message.from !== this.context.settings.zone) this.actForPeer(message);
+    });
+  }
+
+  /** Saves what would otherwise be lost with the process. */
+  stop(): void {
+    this.history.save();
+  }
+
+  private guard(handle: () => void): void {
+    this.counters.messages++;
+    try {
+      handle();
     } catch (error) {
       if (!(error instanceof MalformedError)) throw error;
       this.counters.refused++;
     }
   }
 
+  private send(node: KnownNode, message: DownlinkMessage): void {
+    const { federation, sendPeer } = this.context;
+    const [zone] = node.via ? federation.sharers([node]) : [];
+    if (zone) sendPeer(zone, { type: "tell", node: node.address, message });
+    else this.channels.send(node, message);
+  }
+
   private handleRelayed(gateway: string, relayed: Up<"relayed">): void {
     const opened = this.channels.open(gateway, relayed);
-    if (opened) this.act(opened.node, opened.message);
+    if (opened) this.hear(opened.node, opened.message);
     else this.counters.refused++;
   }
 
   private handleDirect(id: string, message: UplinkMessage): void {
-    const { fleet } = this.parts.identity;
+    const { identity, host } = this.context;
+    const { fleet } = identity;
     const stated = message.type === "report" ? message.certificate : undefined;
     const certificate = stated && fleet.verify(stated);
     const node = stated ? certificate?.id === id && this.view.admit(certificate) : this.view.get(fleet.addressOf(id));
     if (node) {
       this.channels.heardDirectly(node);
-      this.act(node, message);
+      this.hear(node, message);
     } else if (stated) {
       this.counters.refused++;
     } else {
-      this.parts.publish(id, encodeControl({ type: "identify" }));
+      host.publish(id, encodeControl({ type: "identify" }));
     }
   }
 
-  private act(node: KnownNode, message: UplinkMessage): void {
+  private hear(node: KnownNode, message: UplinkMessage): void {
+    const { archive, federation } = this.context;
+    node.via = undefined;
     if (message.type === "report") {
-      if (node.reportedAtMs === -Infinity) this.parts.archive.rememberName(node.address, node.certificate.id);
+      if (node.reportedAtMs === -Infinity) archive.rememberName(node.address, node.certificate.id);
       this.view.update(node, message);
-    } else if (message.type === "locate") {
-      this.counters.lookups++;
-      this.sendLocation(node, message.subject);
-    } else if (message.type === "route") {
-      this.route(node, message);
+      place(this.context, node);
+      federation.changed(node, "report");
+      this.observe(node);
     } else if (message.type === "rei") {
       const last = message.records.at(-1);
-      if (last && this.parts.archive.add(node.address, message.outbox, message.records)) {
-        for (const record of message.records) this.routes.addRei(node, record);
-        this.channels.send(node, { type: "rei-ack", outbox: message.outbox, sequence: last.sequence });
-      }
-    }
+      if (!last || !archive.add(node.address, message.outbox, message.records)) return;
+      for (const record of message.records) this.routes.finder.addRei(node, record);
+      this.send(node, { type: "rei-ack", outbox: message.outbox, sequence: last.sequence });
+    } else if (message.type === "visitors") this.attachments.handleVisitors(node, message);
+    else this.answer(node, message);
   }
 
-  private sendLocation(to: KnownNode, subject: Subject): void {
-    const node = this.view.get(subject);
-    const { lat, lon, eastMps, northMps } = node?.track ?? { lat: 0, lon: 0, eastMps: 0, northMps: 0 };
-    this.channels.send(to, {
-      type: "location",
-      subject,
-      certificate: node?.certificate.bytes ?? null,
-      motion: node?.track ? { lat, lon, eastMps, northMps } : null,
-      ageMs: clamp(Math.round(this.parts.now() - (node?.reportedAtMs ?? -Infinity)), 0, 2 ** 40),
-    });
+  private observe(_node: KnownNode): void {}
+
+  /** Requests that a fog controller may pass upward. */
+  private answer(node: KnownNode, message: UplinkMessage): void {
+    if (message.type === "locate") this.routes.locate(node, message);
+    else if (message.type === "route") this.routes.route(node, message);
+    else if (message.type === "session") this.sessions.handleRequest(node, message);
+    else if (message.type === "session-end") this.sessions.handleEnd(node, message);
+    else if (message.type === "members") this.sessions.handleMembers(node, message);
   }
 
-  /** A packet is stuck at `asker`: at a void, or where its destination no longer is. */
-  private route(asker: KnownNode, { source: sourceAddress, destination: address, carryMs }: Up<"route">): void {
-    const destination = this.view.get(address);
-    if (!destination) return this.refuse(asker, address, undefined);
-    const route = this.routes.find(asker, destination);
-    this.sendLocation(asker, address);
-    if (route) this.install(asker, address, route);
-    else this.refuse(asker, address, carryMs ? this.routes.findCarrier(asker, destination, carryMs) : undefined);
-
-    // The source learns the position, and a route if one is short, so its next packets keep clear of the void.
-    const source = sourceAddress === asker.address || carryMs ? undefined : this.view.live(sourceAddress);
-    if (!source) return;
-    this.counters.corrections++;
-    this.sendLocation(source, address);
-    const own = this.routes.find(source, destination);
-    if (own?.isWhole) this.install(source, address, own);
-    else if (!own) this.refuse(source, address, undefined);
+  private actForPeer(message: PeerMessage): void {
+    if (message.type === "ask" || message.type === "tell") {
+      const node = this.view.get(message.node);
+      if (node && message.type === "tell") this.channels.send(node, message.message);
+      else if (node && message.type === "ask") this.answer(Object.assign(node, { via: message.from }), message.message);
+    } else if (message.type === "arrived") this.attachments.handleArrived(message);
+    else if (message.type === "transfer") this.attachments.handleTransfer(message);
+    else if (message.type === "demands") this.preparer.handleDemands(message);
+    else if (message.type === "usage") this.preparer.handleUsage(message);
+    else if (message.type === "claim") this.sessions.handleClaim(message);
+    else this.context.federation.handle(message);
   }
-
-  private refuse(to: KnownNode, destination: Address, carriers: KnownNode[] | undefined): void {
-    this.counters.noRoutes++;
-    const partitioned = this.view.live(destination) !== undefined;
-    this.channels.send(to, {
-      type: "no-route",
-      destination,
-      partitioned,
-      ...(carriers && { carriers: idsOf(carriers) }),
-    });
-  }
-
-  private install(at: KnownNode, destination: Address, { relays, lifetimeMs }: Route): void {
-    const { flowIdleMs: idleMs, flowHardMs } = this.parts.settings;
-    const hardMs = Math.round(clamp(lifetimeMs, LEAST_FLOW_MS, flowHardMs));
-    this.counters.routes++;
-    this.channels.send(at, {
-      type: "flow",
-      destination,
-      relays: idsOf(relays),
-      priority: FLOW_PRIORITY,
-      idleMs,
-      hardMs,
-    });
-  }
-}
-
-function idsOf(nodes: KnownNode[]): string[] {
-  return nodes.map((node) => node.certificate.id);
 }

@@ -1,8 +1,11 @@
 import { type Address, ipv4Subject, isIpv4Subject, type Subject } from "../protocol/address.js";
-import type { Certificate } from "../protocol/certificate.js";
+import { type Certificate, isFixed } from "../protocol/certificate.js";
 import { MAX_REPORTED_NEIGHBORS, type Up } from "../protocol/control.js";
 import { advance, distanceM, type Motion, speedMps, type Track, trackOf } from "../protocol/geometry.js";
+import type { FixedReport } from "../protocol/handover.js";
+import type { AttachmentState } from "../protocol/peer-messages.js";
 import { BoundedMap } from "../protocol/support/bounded-map.js";
+import { DEFAULT_ZONE } from "../protocol/topics.js";
 
 const MAX_NODES = 100_000;
 const AMD_WINDOW_MS = 10_000;
@@ -18,6 +21,12 @@ export class KnownNode {
   rangeM = 0;
   /** Two-way quality from 0 to 1, by neighbour. */
   links = new Map<Address, number>();
+  zone = DEFAULT_ZONE;
+  /** Set if it is known from the summaries of this zone's fog controller, and not from its own reports. */
+  via: string | undefined;
+  fixed: FixedReport | undefined;
+  leftGroups: string[] = [];
+  attachment: (AttachmentState & { atMs: number }) | undefined;
   private history: Track[] = [];
   private motion: Motion | undefined;
   private motionAtMs = Number.NaN;
@@ -62,6 +71,9 @@ export class KnownNode {
     this.reportedAtMs = nowMs;
     this.motionAtMs = Number.NaN;
     this.rangeM = report.rangeM;
+    this.zone = report.zone ?? DEFAULT_ZONE;
+    this.fixed = isFixed(this.certificate) ? report.fixed : undefined;
+    this.leftGroups = report.left ?? [];
     this.track = report.motion ? trackOf(report.motion, nowMs) : undefined;
     this.links = new Map(report.neighbors.map(([address, percent]) => [address, percent / 100]));
     this.history = this.history.filter((track) => nowMs - track.atMs <= AMD_WINDOW_MS).slice(-100);
@@ -71,8 +83,11 @@ export class KnownNode {
 
 /** The controller's picture of the fleet. It is soft state: reports rebuild it, and the stalest node goes first. */
 export class NetworkView {
+  /** Rises when a fixed node's wires change. */
+  wiring = 0;
+  private readonly fixedNodes = new Set<KnownNode>();
   private readonly byIpv4 = new BoundedMap<Subject, Address>(MAX_NODES);
-  private readonly nodes = new BoundedMap<Address, KnownNode>(MAX_NODES);
+  private readonly nodes = new BoundedMap<Address, KnownNode>(MAX_NODES, (_, node) => this.fixedNodes.delete(node));
 
   constructor(
     readonly now: () => number,
@@ -103,9 +118,17 @@ export class NetworkView {
     return this.nodes.values();
   }
 
+  liveFixed(): KnownNode[] {
+    return [...this.fixedNodes].filter((node) => node.fixed && this.live(node.address));
+  }
+
   update(node: KnownNode, report: Up<"report">): void {
     const before = node.links;
+    const wiresOf = (): string | undefined => node.fixed?.wires.map(({ to }) => to).join();
+    const wiresBefore = wiresOf();
     node.update(report, this.now());
+    if (node.fixed) this.fixedNodes.add(node);
+    if (wiresOf() !== wiresBefore) this.wiring++;
     // A link works both ways or not at all, so the far end need not report it too.
     for (const address of before.keys())
       if (!node.links.has(address)) this.nodes.get(address)?.setLink(node.address, undefined);

@@ -5,16 +5,16 @@ import { MESSAGE_PRIORITIES } from "../protocol/local-api.js";
 import { DEFAULT_LIFETIME_MS } from "../protocol/messages.js";
 import { MAX_LIFETIME_MS } from "../protocol/packet.js";
 import type { HostView, Message, Receipt, Status } from "../protocol/views.js";
-import { type ApiClient, type Method, method } from "./api-server.js";
+import { type ApiClient, Base64, type Method, method, Port } from "./api-server.js";
+import { groupMethods, groupsOf } from "./group-api.js";
 
 const WATCH_EVERY_MS = 1000;
 const ROLL_CALL_QUIET_MS = 600;
 const ROLL_CALL_ROUNDS = 5;
 
-const Port = v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(65_535));
 const SendParams = v.object({
   to: v.string(),
-  data: v.pipe(v.string(), v.regex(/^[A-Za-z0-9+/]*={0,2}$/, "it must be base64")),
+  data: Base64,
   port: v.optional(Port, 0),
   lifetimeMs: v.optional(v.pipe(v.number(), v.minValue(10), v.maxValue(MAX_LIFETIME_MS)), DEFAULT_LIFETIME_MS),
   priority: v.optional(v.picklist(MESSAGE_PRIORITIES), "normal"),
@@ -27,7 +27,7 @@ const EchoParams = v.object({
   to: v.string(),
   timeoutMs: v.optional(v.pipe(v.number(), v.minValue(10), v.maxValue(60_000)), 3000),
 });
-const WatchParams = v.object({ topic: v.picklist(["neighbors", "position"]) });
+const WatchParams = v.object({ topic: v.picklist(["neighbors", "position", "groups"]) });
 
 type Topic = v.InferOutput<typeof WatchParams>["topic"];
 
@@ -58,6 +58,7 @@ export class AgentApi {
     const echo = (trace: boolean): Method =>
       method(EchoParams, ({ to, timeoutMs }) => new Promise((done) => agent.echo(to, { trace, timeoutMs }, done)));
     return {
+      ...groupMethods(agent),
       status: () => this.status(),
       neighbors: () => agent.views.neighbors(),
       flows: () => agent.views.flows(),
@@ -65,13 +66,13 @@ export class AgentApi {
       ping: echo(false),
       traceroute: echo(true),
       send: method(SendParams, ({ to, data, ...options }, client) => {
-        const accepted = agent.sendMessage(to, Buffer.from(data, "base64"), options);
+        const accepted = agent.sendMessage(to, data, options);
         this.senders.set(accepted.id, client);
         return accepted;
       }),
       listen: method(ListenParams, ({ port, limit }, client) => {
         this.subscriber(client).listening = { port, remaining: limit ?? Infinity };
-        queueMicrotask(() => agent.inbox.offer());
+        queueMicrotask(() => agent.handleListener());
       }),
       watch: method(WatchParams, ({ topic }, client) => {
         this.subscriber(client).watching.add(topic);
@@ -109,7 +110,12 @@ export class AgentApi {
     for (const topic of this.changed) {
       const watchers = [...this.subscribers].filter(([client, { watching }]) => watching.has(topic) && !client.isBusy);
       if (watchers.length === 0) continue;
-      const data = topic === "neighbors" ? this.agent.views.neighbors() : this.agent.position.view();
+      const { agent } = this;
+      const data = {
+        neighbors: () => agent.views.neighbors(),
+        position: () => agent.position.view(),
+        groups: () => groupsOf(agent),
+      }[topic]();
       for (const [client] of watchers) client.write({ event: topic, data });
     }
     this.changed.clear();
@@ -120,7 +126,7 @@ export class AgentApi {
     if (known) return known;
     const subscriber: Subscriber = { listening: undefined, watching: new Set() };
     this.subscribers.set(client, subscriber);
-    client.socket.on("close", () => this.subscribers.delete(client)).on("drain", () => this.agent.inbox.offer());
+    client.socket.on("close", () => this.subscribers.delete(client)).on("drain", () => this.agent.handleListener());
     return subscriber;
   }
 

@@ -6,15 +6,17 @@ import type { AgentConfig } from "../config/schema.js";
 import { SqliteOutbox } from "../controller-link/outbox.js";
 import type { Uplink } from "../controller-link/uplink.js";
 import { AgentDatabase } from "../hal/agent-database.js";
+import { BackhaulSocket } from "../hal/backhaul-socket.js";
 import { AlarmDriver, monotonicMs, systemRandom } from "../hal/clock.js";
 import { GpsdSource } from "../hal/gpsd.js";
 import { HubRadio } from "../hal/hub-radio.js";
 import { type Log, Problems } from "../hal/problems.js";
-import type { RadioDevice, RadioEvents } from "../hal/radio.js";
+import { NO_RADIO, type RadioDevice, type RadioEvents } from "../hal/radio.js";
 import { SqliteStore } from "../hal/sqlite-store.js";
 import { UdpRadio } from "../hal/udp-radio.js";
 import { formatIpv6 } from "../protocol/address.js";
-import type { Identity } from "../protocol/certificate.js";
+import { isWire } from "../protocol/backhaul.js";
+import { type Identity, isFixed } from "../protocol/certificate.js";
 import { AGENT_SOCKET } from "../protocol/local-api.js";
 import type { Alarm } from "../protocol/support/alarms.js";
 import { UserError } from "../protocol/support/errors.js";
@@ -45,6 +47,7 @@ class AgentDaemon {
   private agent: Agent | undefined;
   private api: AgentApi | undefined;
   private uplink: Uplink | undefined;
+  private wires: BackhaulSocket | undefined;
 
   constructor(
     private readonly config: AgentConfig,
@@ -66,6 +69,7 @@ class AgentDaemon {
     const server = await service.openApi(config["state.dir"], AGENT_SOCKET, problems);
     const database = service.own(new AgentDatabase(join(config["state.dir"], "agent.db"), problems));
     const radio = service.own(await this.openRadio());
+    await this.openBackhaul();
     const agent = new Agent({
       identity,
       settings: agentSettingsOf(config),
@@ -90,7 +94,7 @@ class AgentDaemon {
     const status = (): Status => statusOf({ agent, config, radio, ip, problems, startedAtMs });
     this.api = new AgentApi(agent, status);
     server?.offer(this.api.methods());
-    if (!config["position.fixed"])
+    if (!config["position.fixed"] && identity.certificate.role !== "server")
       service.own(
         new GpsdSource(config["position.gpsd"], problems, (fix) => {
           agent.handleFix(fix);
@@ -100,6 +104,7 @@ class AgentDaemon {
     if (config["ip.enabled"]) await service.own(ip).open((packet) => agent.handleIp(packet));
     const url = config["controller.url"];
     if (url) this.uplink = service.own(await this.openUplink(url, agent, status));
+    this.uplink?.enterZone(agent.roaming.view().zone);
     const { id, role, address } = identity.certificate;
     this.log.info(`Agent ${id} (${role}) is running as ${formatIpv6(identity.fleet.id, address)}.`);
   }
@@ -110,18 +115,40 @@ class AgentDaemon {
       frame: (frame, from) => this.agent?.handleFrame(frame, from),
       up: () => this.agent?.handleRadioUp(),
     };
+    if (this.identity.certificate.role === "server") return Promise.resolve(NO_RADIO);
     const hub = config["radio.hub"];
     return hub
       ? HubRadio.open(hub, events)
       : UdpRadio.open(config["radio.interface"], config["radio.port"], this.problems, events);
   }
 
+  private async openBackhaul(): Promise<void> {
+    const { certificate } = this.identity;
+    const [listen, links] = [this.config["backhaul.listen"], this.config["backhaul.links"]];
+    if (!listen && links.length === 0 && certificate.role !== "server") return;
+    if (!isFixed(certificate))
+      throw new UserError(
+        `${certificate.id} is a vehicle, and only fixed nodes have a backhaul. Enrol it with --role rsu.`,
+      );
+    const onFrame = (frame: Buffer, from: string): void => this.agent?.handleFrame(frame, from);
+    this.wires = this.service.own(
+      await BackhaulSocket.open(
+        listen,
+        links.map(({ to }) => to),
+        this.problems,
+        onFrame,
+      ),
+    );
+  }
+
   private hostOn(radio: RadioDevice): AgentHost {
     return {
       multicast: (frame) => radio.multicast(frame),
-      unicast: (frame, to) => radio.unicast(frame, to),
+      unicast: (frame, to) => (isWire(to) ? this.wires?.send(frame, to) : radio.unicast(frame, to)),
       radioMtu: () => radio.mtu(),
       publish: (bytes) => this.uplink?.publish(bytes),
+      enterZone: (zone) => this.uplink?.enterZone(zone),
+      sessionsChanged: () => this.api?.announce("groups"),
       deliverIp: (packet) => this.ip.write(packet),
       deliverMessage: (message) => this.api?.deliverMessage(message) ?? false,
       deliverReceipt: (receipt) => this.api?.deliverReceipt(receipt),
@@ -140,21 +167,25 @@ class AgentDaemon {
       this.log.warn(`${url.href} has no TLS, so anyone who reaches it can read and forge control messages.`);
     // The MQTT client is large. Beacons need not wait for it, and a node without a broker never loads it.
     const { Uplink } = await import("../controller-link/uplink.js");
-    const topics = new Topics(identity.fleet.id, config["controller.zone"]);
-    return new Uplink({ url, id: identity.certificate.id, boot: agent.context.boot, tls, topics }, this.problems, {
-      changed: (connected) => agent.handleUplink(connected),
-      control: (bytes) => agent.handleControl(bytes),
-      twinHeard: () => this.twinHeard(),
-      health: () => {
-        const { uptimeS, position, neighbors, problems } = status();
-        return {
-          uptimeS,
-          fix: position !== null,
-          neighbors: neighbors.length,
-          problems: problems.map(({ code }) => code),
-        };
+    const [topics, zone] = [new Topics(identity.fleet.id), config["controller.zone"]];
+    return new Uplink(
+      { url, id: identity.certificate.id, boot: agent.context.boot, tls, topics, zone },
+      this.problems,
+      {
+        changed: (connected) => agent.handleUplink(connected),
+        control: (bytes) => agent.handleControl(bytes),
+        twinHeard: () => this.twinHeard(),
+        health: () => {
+          const { uptimeS, position, neighbors, problems } = status();
+          return {
+            uptimeS,
+            fix: position !== null,
+            neighbors: neighbors.length,
+            problems: problems.map(({ code }) => code),
+          };
+        },
       },
-    });
+    );
   }
 
   private twinHeard(): void {

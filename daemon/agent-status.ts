@@ -4,6 +4,7 @@ import type { AgentConfig } from "../config/schema.js";
 import { monotonicMs } from "../hal/clock.js";
 import type { Problems } from "../hal/problems.js";
 import type { RadioDevice } from "../hal/radio.js";
+import { endpointOf } from "../protocol/backhaul.js";
 import type { Status } from "../protocol/views.js";
 import type { IpDevice } from "./ip-device.js";
 
@@ -19,6 +20,11 @@ export interface StatusSources {
 export function statusOf({ agent, config, radio, ip, problems, startedAtMs }: StatusSources): Status {
   const { identity, outbox } = agent.context;
   const avoided = agent.views.avoided();
+  const upWires = agent.neighbors
+    .wired()
+    .filter(({ isUsable }) => isUsable)
+    .map(({ endpoint }) => endpoint);
+  const downLinks = config["backhaul.links"].filter(({ to }) => !upWires.includes(endpointOf(to)));
   const noFix = { code: "no-fix", message: "There is no position fix. Packets follow discovered paths meanwhile." };
   return {
     ...hostView(identity.fleet.id, identity.certificate),
@@ -30,6 +36,7 @@ export function statusOf({ agent, config, radio, ip, problems, startedAtMs }: St
     neighbors: agent.views.neighbors(),
     heard: agent.strangers.crowd,
     avoided,
+    attachment: agent.roaming.view(),
     controller: {
       connected: agent.channel.isOpen,
       via: agent.channel.parent()?.peer.certificate.id ?? null,
@@ -47,8 +54,15 @@ export function statusOf({ agent, config, radio, ip, problems, startedAtMs }: St
     counters: { ...agent.statistics.counters },
     drops: { ...agent.statistics.drops },
     problems: [
-      ...problems.list(),
-      ...(agent.position.hasFix ? [] : [noFix]),
+      ...problems
+        .list()
+        .filter(({ code }) => code !== "gpsd" || !agent.position.hasFix || identity.certificate.role === "vehicle"),
+      ...ip.subnetProblems(),
+      ...downLinks.map(({ to }) => ({
+        code: "backhaul",
+        message: `The backhaul peer at port ${to.port} of ${to.host} does not answer. Check that it runs, and its backhaul.listen.`,
+      })),
+      ...(agent.position.hasFix || identity.certificate.role === "server" ? [] : [noFix]),
       ...avoided.map(({ id, address, reason, detail }) => ({
         code: reason,
         message: `Avoiding ${id ?? address}: ${detail}.`,

@@ -16,6 +16,13 @@ const RequestSchema = v.object({
   params: v.optional(v.unknown(), {}),
 });
 
+export const Port = v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(65_535));
+export const Base64 = v.pipe(
+  v.string(),
+  v.regex(/^[A-Za-z0-9+/]*={0,2}$/, "it must be base64"),
+  v.transform((text): Buffer => Buffer.from(text, "base64")),
+);
+
 export class ApiClient {
   constructor(readonly socket: Socket) {}
 

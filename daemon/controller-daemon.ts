@@ -4,19 +4,23 @@ import { schedule } from "node-cron";
 import * as v from "valibot";
 import { controllerSettingsOf } from "../config/core-settings.js";
 import type { ControllerConfig } from "../config/schema.js";
+import { loadZones } from "../config/zones-file.js";
 import { Controller } from "../controller/controller.js";
+import { describeController } from "../controller/status.js";
 import { ControllerPort } from "../controller-link/controller-port.js";
-import { monotonicMs, systemRandom } from "../hal/clock.js";
+import { AlarmDriver, monotonicMs, systemRandom } from "../hal/clock.js";
+import { ControllerDatabase } from "../hal/controller-database.js";
 import { type Log, Problems } from "../hal/problems.js";
 import { SqliteReiArchive } from "../hal/rei-archive.js";
 import { CONTROLLER_SOCKET } from "../protocol/local-api.js";
 import { randomUint } from "../protocol/ports.js";
 import { UserError } from "../protocol/support/errors.js";
-import { round } from "../protocol/support/numbers.js";
-import { Topics } from "../protocol/topics.js";
+import { DEFAULT_ZONE, Topics } from "../protocol/topics.js";
 import type { ControllerStatus } from "../protocol/views.js";
+import { NO_ZONES, type ZonePlan } from "../protocol/zones.js";
 import { method } from "./api-server.js";
 import { loadIdentity, loadTls } from "./fleet/key-files.js";
+import { PlannerWorker } from "./planner-worker.js";
 import { Service } from "./service.js";
 
 const ReiParams = v.object({
@@ -30,52 +34,86 @@ export function startController(config: ControllerConfig, log: Log): Promise<Ser
     const identity = loadIdentity(config["identity.dir"]);
     const { id, role } = identity.certificate;
     const fleetId = identity.fleet.id;
+    const zone = config["controller.zone"];
     if (role !== "controller")
       throw new UserError(`${config["identity.dir"]} holds the keys of ${id}, which is not a controller.`);
-
+    const zones = zonesOf(config);
     const server = await service.openApi(config["state.dir"], CONTROLLER_SOCKET, problems);
-    const archive = service.own(new SqliteReiArchive(join(config["state.dir"], "controller.db"), problems));
+    const database = service.own(new ControllerDatabase(join(config["state.dir"], "controller.db"), problems));
+    const archive = service.own(new SqliteReiArchive(database));
     const pruning = schedule("* * * * *", () => archive.keepLatest(config["rei.max_records"]));
     service.onStop(() => pruning.destroy());
-
     const embedded = config["controller.url"] === undefined;
     const url = config["controller.url"] ?? (await openBroker(config, fleetId, service));
+    const tls = loadTls(config["identity.dir"], embedded ? undefined : config["controller.ca_file"]);
+    const worker = service.own(new PlannerWorker((message) => log.warn(`${message} The quick plan stands.`)));
+    const driver = new AlarmDriver();
     const controller = new Controller({
       identity,
       settings: controllerSettingsOf(config),
-      now: monotonicMs,
+      zones,
+      alarms: driver.alarms,
       random: systemRandom,
       archive,
-      publish: (nodeId, bytes) => port.publish(nodeId, bytes),
+      history: database,
+      planners: {
+        flows: (problem, limitMs, done) => void worker.flows(problem, limitMs).then(done),
+        tree: (problem, limitMs, done) => void worker.tree(problem, limitMs).then(done),
+      },
+      host: {
+        publish: (nodeId, bytes) => port.publish(nodeId, bytes),
+        publishPeer: (to, bytes) => port.publishPeer(to, bytes),
+        standIn(other, isServing) {
+          log.info(
+            isServing
+              ? `Serving the zone ${other}, which has no fog controller.`
+              : `The zone ${other} has its fog controller.`,
+          );
+          port.standIn(other, isServing);
+        },
+      },
     });
-    const tls = loadTls(config["identity.dir"], embedded ? undefined : config["controller.ca_file"]);
-    const presence = {
-      url,
-      id,
-      boot: randomUint(systemRandom, 4),
-      tls,
-      topics: new Topics(fleetId, config["controller.zone"]),
-    };
+    service.onStop(() => {
+      driver.stop();
+      controller.stop();
+    });
+    const presence = { url, id, zone, boot: randomUint(systemRandom, 4), tls, topics: new Topics(fleetId) };
     const port: ControllerPort = service.own(
-      new ControllerPort(presence, problems, (nodeId, bytes) => controller.handleUplink(nodeId, bytes)),
+      new ControllerPort(presence, problems, {
+        uplink: (nodeId, bytes) => controller.handleUplink(nodeId, bytes),
+        peer: (bytes) => controller.handlePeer(bytes),
+      }),
     );
-
     const status = (): ControllerStatus => ({
       id,
       fleet: fleetId,
       role,
       uptimeS: Math.round((monotonicMs() - startedAtMs) / 1000),
       broker: { embedded, url: url.href, connected: port.isConnected },
-      nodes: describeNodes(controller),
+      ...describeController(controller),
       reiRecords: archive.size,
-      counters: { ...controller.counters },
       problems: problems.list(),
     });
     server?.offer({ status, rei: method(ReiParams, ({ limit }) => archive.latest(limit)) });
-    log.info(
-      `The controller of fleet ${fleetId} is running, with ${embedded ? "its own" : "the"} broker at ${url.host}.`,
-    );
+    const kind = zone === DEFAULT_ZONE ? "controller" : `fog controller of zone ${zone}`;
+    log.info(`The ${kind} of fleet ${fleetId} is running, with ${embedded ? "its own" : "the"} broker at ${url.host}.`);
   });
+}
+
+function zonesOf(config: ControllerConfig): ZonePlan {
+  const [file, zone] = [config["zones.file"], config["controller.zone"]];
+  if (!file) return NO_ZONES;
+  const plan = loadZones(file);
+  const names = [
+    ...new Set([
+      ...plan.zones.map(({ id }) => id),
+      ...Array.from(plan.sites.values(), (site) => site.zone ?? []).flat(),
+    ]),
+  ];
+  if (zone === DEFAULT_ZONE || names.includes(zone)) return plan;
+  throw new UserError(
+    `controller.zone is "${zone}", and ${file} has no such zone. It has: ${names.join(", ") || "none"}.`,
+  );
 }
 
 /** Returns where the controller itself can reach the broker. */
@@ -85,18 +123,4 @@ async function openBroker(config: ControllerConfig, fleetId: string, service: Se
   service.own(await startBroker(fleetId, { host, port }, loadTls(config["broker.dir"])));
   const reachable = ["::", "0.0.0.0"].includes(host) ? "127.0.0.1" : host;
   return new URL(`mqtts://${isIPv6(reachable) ? `[${reachable}]` : reachable}:${port}`);
-}
-
-function describeNodes({ view }: Controller): ControllerStatus["nodes"] {
-  return [...view.all()]
-    .filter((node) => node.reportedAtMs > -Infinity)
-    .map(({ certificate, track, amdMps, links, reportedAtMs }) => ({
-      id: certificate.id,
-      role: certificate.role,
-      position: track ? { lat: round(track.lat, 7), lon: round(track.lon, 7) } : null,
-      amdMps: round(amdMps, 1),
-      neighbors: links.size,
-      lastReportS: round((view.now() - reportedAtMs) / 1000, 1),
-    }))
-    .sort((a, b) => a.id.localeCompare(b.id, "en", { numeric: true }));
 }

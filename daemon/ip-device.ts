@@ -1,8 +1,10 @@
 import type { AgentConfig } from "../config/schema.js";
+import { isKernelFlagOn } from "../hal/interface-state.js";
 import type { Problems } from "../hal/problems.js";
 import type { TunDevice } from "../hal/tun.js";
 import { ipv6Bytes } from "../protocol/address.js";
 import type { Identity } from "../protocol/certificate.js";
+import { formatSubnet, type Subnet } from "../protocol/subnet.js";
 import { codeOf, messageOf } from "../protocol/support/errors.js";
 
 const RETRY_MS = 2000;
@@ -37,6 +39,7 @@ export class IpDevice {
       mtu: this.config["ip.mtu"],
       ipv6: ipv6Bytes(fleet.id, certificate.address),
       ipv4: certificate.ipv4,
+      routes: this.config["ip.routes"].map(({ subnet }) => subnet),
     };
     try {
       const { TunDevice } = await import("../hal/tun.js");
@@ -50,6 +53,24 @@ export class IpDevice {
       const cause = `Going on without the IP device ${name}: ${messageOf(error)}.`;
       this.problems.raise("ip", `${cause} ${MENDS[codeOf(error)] ?? ""}`.trim());
     }
+  }
+
+  /** What would keep packets from passing to or from a wired subnet. */
+  subnetProblems(): { code: string; message: string }[] {
+    const { subnets, ipv4 } = this.identity.certificate;
+    const routes = this.config["ip.routes"].map(({ subnet }) => subnet);
+    const isIpv4 = ({ base }: Subnet): boolean => base.length === 4;
+    const messages = subnets.flatMap((subnet) => {
+      const key = isIpv4(subnet) ? "net.ipv4.ip_forward" : "net.ipv6.conf.all.forwarding";
+      return isKernelFlagOn(key)
+        ? []
+        : [
+            `This node is the gateway to ${formatSubnet(subnet)}, and the kernel does not forward. Run "sysctl -w ${key}=1".`,
+          ];
+    });
+    if (!ipv4 && [...subnets, ...routes].some(isIpv4))
+      messages.push("An IPv4 subnet needs this node to have an IPv4 address. Enrol it again with --ipv4.");
+    return this.tun ? messages.map((message) => ({ code: "gateway", message })) : [];
   }
 
   write(packet: Buffer): boolean {

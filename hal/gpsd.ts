@@ -24,7 +24,13 @@ export function parseReport(line: string): Fix | undefined {
   if (report.class !== "TPV" || !within(report.mode, 2, 3) || lat === undefined || lon === undefined) return undefined;
   // Receivers that have no fix yet send zeros, and some call them valid.
   if (lat === 0 && lon === 0) return undefined;
-  return { lat, lon, speedMps: within(report.speed, 0, 1000), headingDeg: within(report.track, -360, 360) };
+  return {
+    lat,
+    lon,
+    speedMps: within(report.speed, 0, 1000),
+    headingDeg: within(report.track, -360, 360),
+    timeS: within(Date.parse(String(report.time)) / 1000, 0, 2 ** 40),
+  };
 }
 
 export class GpsdSource {

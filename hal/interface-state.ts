@@ -39,3 +39,7 @@ export function interfaceState(name: string): InterfaceState {
 export function hasJoined(name: string, groupHex: string): boolean {
   return rows("/proc/net/igmp6").some((row) => row[1] === name && row[2] === groupHex);
 }
+
+export function isKernelFlagOn(sysctl: string): boolean {
+  return read(`/proc/sys/${sysctl.replaceAll(".", "/")}`).trim() !== "0";
+}

@@ -21,3 +21,12 @@ export function numericLookup(family: 4 | 6) {
   return (host: string, _options: unknown, done: (error: null, address: string, family: number) => void): void =>
     done(null, host, family);
 }
+
+/** For a fixed node that has only wires. */
+export const NO_RADIO: RadioDevice = {
+  multicast() {},
+  unicast() {},
+  mtu: () => DEFAULT_MTU,
+  interfaces: () => [],
+  close() {},
+};

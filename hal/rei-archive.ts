@@ -2,26 +2,13 @@ import type { Address } from "../protocol/address.js";
 import type { ReiRecord } from "../protocol/control.js";
 import type { ReiArchive } from "../protocol/ports.js";
 import type { ReiView } from "../protocol/views.js";
-import { Database, type Migrations } from "./database.js";
-import type { Problems } from "./problems.js";
+import type { Database } from "./database.js";
 
-const MIGRATIONS: Migrations = [
-  `CREATE TABLE nodes (address INTEGER PRIMARY KEY, id TEXT NOT NULL);
-   CREATE TABLE outboxes (receiver INTEGER NOT NULL, outbox INTEGER NOT NULL, stored_through INTEGER NOT NULL, PRIMARY KEY (receiver, outbox));
-   CREATE TABLE rei (
-     sender INTEGER NOT NULL, receiver INTEGER NOT NULL, start_unix_ms INTEGER NOT NULL,
-     duration_ms REAL NOT NULL, packets INTEGER NOT NULL, bytes INTEGER NOT NULL
-   );`,
-];
-
-/** The controller's store. Records are labelled with its own wall clock, less the age that the agent states. */
+/** The controller's REI. Records are labelled with its own wall clock, less the age that the agent states. */
 export class SqliteReiArchive implements ReiArchive {
-  private readonly database: Database;
   private readonly unsavedNames = new Map<Address, string>();
 
-  constructor(path: string, problems: Problems) {
-    this.database = new Database(path, MIGRATIONS, problems);
-  }
+  constructor(private readonly database: Database) {}
 
   get size(): number {
     return this.database.rows<{ count: number }>("SELECT count(*) AS count FROM rei")[0]?.count ?? 0;
@@ -73,7 +60,6 @@ export class SqliteReiArchive implements ReiArchive {
 
   close(): void {
     if (this.unsavedNames.size > 0) this.write(() => {});
-    this.database.close();
   }
 
   private write(work: () => void): boolean {

@@ -1,12 +1,15 @@
 // A Linux TUN device, from the kernel's Documentation/networking/tuntap.rst and netdevice(7).
+
 import { closeSync, constants, openSync } from "node:fs";
 import { endianness } from "node:os";
 import { getSystemErrorName } from "node:util";
 import koffi from "koffi";
 import type { Ipv4Assignment } from "../protocol/certificate.js";
+import { formatSubnet, ipv4Bytes, type Subnet } from "../protocol/subnet.js";
 
 const Request = {
   TUNSETIFF: 0x400454ca,
+  SIOCADDRT: 0x890b,
   SIOCGIFFLAGS: 0x8913,
   SIOCSIFFLAGS: 0x8914,
   SIOCSIFADDR: 0x8916,
@@ -27,11 +30,49 @@ const socket = libc.func("int socket(int domain, int type, int protocol)");
 const read = libc.func("long read(int fd, void *buffer, size_t size)");
 const write = libc.func("long write(int fd, const void *buffer, size_t size)");
 
+// The layouts of <net/route.h>, which differ between 32 and 64 bits.
+const bytes = (count: number) => koffi.array("uint8_t", count);
+const Sockaddr = koffi.struct({ family: "uint16_t", port: "uint16_t", address: bytes(4), zero: bytes(8) });
+const Rtentry = koffi.struct({
+  pad1: "unsigned long",
+  dst: Sockaddr,
+  gateway: Sockaddr,
+  genmask: Sockaddr,
+  flags: "unsigned short",
+  pad2: "short",
+  pad3: "unsigned long",
+  pad4: "void *",
+  metric: "short",
+  dev: "const char *",
+  mtu: "unsigned long",
+  window: "unsigned long",
+  irtt: "unsigned short",
+});
+const In6Rtmsg = koffi.struct({
+  dst: bytes(16),
+  src: bytes(16),
+  gateway: bytes(16),
+  type: "uint32_t",
+  dstLength: "uint16_t",
+  srcLength: "uint16_t",
+  metric: "uint32_t",
+  info: "unsigned long",
+  flags: "uint32_t",
+  ifindex: "int",
+});
+const addRoute4 = libc.func("ioctl", "int", ["int", "unsigned long", koffi.pointer(Rtentry)]);
+const addRoute6 = libc.func("ioctl", "int", ["int", "unsigned long", koffi.pointer(In6Rtmsg)]);
+const RTF_UP = 1;
+/** High, so that a route which the machine already has to the same subnet wins. */
+const ROUTE_METRIC = 2000;
+
 export interface TunOptions {
   name: string;
   mtu: number;
   ipv6: Buffer;
   ipv4: Ipv4Assignment | undefined;
+  /** Wired subnets behind other nodes. */
+  routes: Subnet[];
 }
 
 export class TunDevice {
@@ -80,7 +121,7 @@ export class TunDevice {
   }
 }
 
-function configure({ name, mtu, ipv6, ipv4 }: TunOptions): void {
+function configure({ name, mtu, ipv6, ipv4, routes }: TunOptions): void {
   const [socket4, socket6] = [socket(AF_INET, SOCK_DGRAM, 0), socket(AF_INET6, SOCK_DGRAM, 0)];
   const query = (request: keyof typeof Request): DataView => valueIn(control(socket4, request, ifreq(name)));
   const setAddress = (request: keyof typeof Request, address: number): Buffer =>
@@ -113,11 +154,33 @@ function configure({ name, mtu, ipv6, ipv4 }: TunOptions): void {
     control(socket6, "SIOCSIFADDR", in6Ifreq);
     if (ipv4) {
       setAddress("SIOCSIFADDR", ipv4.address);
-      setAddress("SIOCSIFNETMASK", 2 ** 32 - 2 ** (32 - ipv4.prefixLength));
+      setAddress("SIOCSIFNETMASK", maskOf(ipv4.prefixLength));
     }
+    const index = query("SIOCGIFINDEX").getInt32(0, LITTLE_ENDIAN);
+    for (const subnet of routes) addRoute(subnet.base.length === 4 ? socket4 : socket6, subnet, name, index);
   } finally {
     for (const fd of [socket4, socket6]) if (fd >= 0) closeSync(fd);
   }
+}
+
+function maskOf(prefixLength: number): number {
+  return 2 ** 32 - 2 ** (32 - prefixLength);
+}
+
+function addRoute(fd: number, subnet: Subnet, dev: string, ifindex: number): void {
+  const { base, prefixLength } = subnet;
+  const sockaddr = (address: Buffer) => ({ family: AF_INET, port: 0, address: [...address] });
+  const common = { flags: RTF_UP, metric: ROUTE_METRIC };
+  const status =
+    base.length === 4
+      ? addRoute4(fd, Request.SIOCADDRT, {
+          ...common,
+          dst: sockaddr(base),
+          genmask: sockaddr(ipv4Bytes(maskOf(prefixLength))),
+          dev,
+        })
+      : addRoute6(fd, Request.SIOCADDRT, { ...common, dst: [...base], dstLength: prefixLength, ifindex });
+  check(status, `the route to ${formatSubnet(subnet)}`);
 }
 
 function ifreq(name: string, fill?: (value: DataView) => void): Buffer {
@@ -132,9 +195,12 @@ function valueIn(request: Buffer): DataView {
 }
 
 function control(fd: number, request: keyof typeof Request, argument: Buffer): Buffer {
-  if (ioctl(fd, Request[request], argument) >= 0) return argument;
-  const code = getSystemErrorName(-koffi.errno());
+  check(ioctl(fd, Request[request], argument), request);
+  return argument;
+}
+
+function check(status: number, what: string): void {
+  const code = status < 0 && getSystemErrorName(-koffi.errno());
   // A device that was made beforehand may have its address already.
-  if (code === "EEXIST") return argument;
-  throw Object.assign(new Error(`${request} failed with ${code}`), { code });
+  if (code && code !== "EEXIST") throw Object.assign(new Error(`${what} failed with ${code}`), { code });
 }

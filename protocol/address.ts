@@ -5,7 +5,7 @@ import { UserError } from "./support/errors.js";
 
 export type Address = number;
 
-/** What a lookup asks for: an `Address`, an IPv4 address from `ipv4Subject`, or `EVERYONE`. */
+/** What a lookup asks for: an `Address`, an IPv4 address from `ipv4Subject`, `EVERYONE`, or a `groupSubject`. */
 export type Subject = number;
 
 export const ADDRESS_BYTES = 6;
@@ -15,7 +15,7 @@ export const EVERYONE: Subject = 2 * IPV4_SUBJECTS;
 /** Ids stand in host files, MQTT topics and certificates, so they keep to what all three allow. */
 export const ID_PATTERN = /^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$/;
 
-export function checkId(id: string): string {
+export function checkId(id: string, what = "node id"): string {
   if (ID_PATTERN.test(id)) return id;
   const mended = id
     .normalize("NFKD")
@@ -24,7 +24,7 @@ export function checkId(id: string): string {
     .slice(0, 63)
     .replace(/^[-_]+|-+$/g, "");
   throw new UserError(
-    `${JSON.stringify(id)} cannot be a node id. Use 1 to 63 letters, digits, "-" or "_", ` +
+    `${JSON.stringify(id)} cannot be a ${what}. Use 1 to 63 letters, digits, "-" or "_", ` +
       `starting with a letter or digit, such as "${mended || "car-1"}".`,
   );
 }
@@ -63,6 +63,10 @@ export function formatIpv4(address: number): string {
 
 export function ipv4Subject(address: number): Subject {
   return IPV4_SUBJECTS + address;
+}
+
+export function groupSubject(fleetId: string, group: string): Subject {
+  return EVERYONE + IPV4_SUBJECTS + addressOf(fleetId, group);
 }
 
 export function isIpv4Subject(subject: Subject): boolean {

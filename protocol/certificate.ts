@@ -1,6 +1,8 @@
 // The mesh certificate: small enough for a radio, and free of dates, since a node may have no clock.
+
 import { type Address, addressOf, fleetIdOf, ID_PATTERN } from "./address.js";
 import { type CryptoSuite, KEY_BYTES, SIGNATURE_BYTES } from "./crypto.js";
+import type { Subnet } from "./subnet.js";
 import { BoundedMap } from "./support/bounded-map.js";
 import { Reader, Writer } from "./support/bytes.js";
 
@@ -8,11 +10,20 @@ const CERTIFICATE_VERSION = 1;
 const VERIFIED_CACHE = 1024;
 
 /** Positions in these lists are the codes on the wire. */
-export const ROLES = ["vehicle", "rsu", "controller"] as const;
+export const ROLES = ["vehicle", "rsu", "controller", "server"] as const;
 export const CLASSES = ["normal", "police", "ambulance", "fire"] as const;
 
 export type Role = (typeof ROLES)[number];
 export type PriorityClass = (typeof CLASSES)[number];
+
+/** These keep a certificate small enough for one frame. */
+export const MAX_GROUPS = 8;
+export const MAX_SUBNETS = 8;
+
+/** A server is a fixed node with no radio: a switch, an edge server or a gateway. */
+export function isFixed({ role }: { role: Role }): boolean {
+  return role === "rsu" || role === "server";
+}
 
 export interface Ipv4Assignment {
   address: number;
@@ -27,9 +38,15 @@ export interface Claims {
   serial: number;
   publicKey: Buffer;
   ipv4?: Ipv4Assignment | undefined;
+  /** The named groups whose messages it may receive, in lower case. */
+  groups?: string[] | undefined;
+  /** The wired subnets that it is the gateway to. */
+  subnets?: Subnet[] | undefined;
 }
 
 export interface Certificate extends Claims {
+  groups: string[];
+  subnets: Subnet[];
   address: Address;
   bytes: Buffer;
 }
@@ -44,6 +61,13 @@ export function issueCertificate(crypto: CryptoSuite, claims: Claims, authorityS
     .counted(1, Buffer.from(claims.id))
     .uint(1, claims.ipv4?.prefixLength ?? 0);
   if (claims.ipv4) writer.uint(4, claims.ipv4.address);
+  const { groups = [], subnets = [] } = claims;
+  if (groups.length + subnets.length > 0) {
+    writer.uint(1, groups.length);
+    for (const group of groups) writer.counted(1, Buffer.from(group));
+    writer.uint(1, subnets.length);
+    for (const { base, prefixLength } of subnets) writer.counted(1, base).uint(1, prefixLength);
+  }
   const body = writer.finish();
   return Buffer.concat([body, crypto.sign("certificate", body, authoritySecret)]);
 }
@@ -92,8 +116,11 @@ export class Fleet {
     const id = reader.counted(1).toString();
     const prefixLength = reader.uint(1);
     const ipv4 = prefixLength ? { address: reader.uint(4), prefixLength } : undefined;
+    const list = <T>(read: () => T): T[] => Array.from({ length: reader.remaining > 0 ? reader.uint(1) : 0 }, read);
+    const groups = list(() => reader.counted(1).toString());
+    const subnets = list(() => ({ base: reader.counted(1), prefixLength: reader.uint(1) }));
     if (!role || !ID_PATTERN.test(id)) return undefined;
-    return { id, role, priorityClass, serial, publicKey, ipv4, address: this.addressOf(id), bytes };
+    return { id, role, priorityClass, serial, publicKey, ipv4, groups, subnets, address: this.addressOf(id), bytes };
   }
 }
 

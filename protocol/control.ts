@@ -1,7 +1,11 @@
 // Messages between an agent and its controller. See docs/mqtt.md.
+
 import * as v from "valibot";
-import { ID_PATTERN } from "./address.js";
-import { MAX_ROUTE_HOPS } from "./packet.js";
+import { MAX_GROUPS } from "./certificate.js";
+import { AddressSchema, Count, listOf, MotionSchema, Name, Path, Relays, within } from "./control-fields.js";
+import { Epoch, FixedSchema, HANDOVER_DOWN, HANDOVER_UP } from "./handover.js";
+import type { PeerMessage } from "./peer-messages.js";
+import { SESSION_DOWN, SESSION_UP } from "./sessions.js";
 import { BytesSchema, decodeCbor, encodeCbor } from "./support/cbor.js";
 import { MalformedError } from "./support/errors.js";
 
@@ -10,19 +14,6 @@ export const MAX_CONTROL_BYTES = 64 * 1024;
 export const MAX_REPORTED_NEIGHBORS = 64;
 export const MAX_REI_BATCH = 50;
 
-const within = (least: number, most: number) => v.pipe(v.number(), v.minValue(least), v.maxValue(most));
-const Count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
-const AddressSchema = v.pipe(Count, v.maxValue(2 ** 48 - 1));
-const Path = v.pipe(v.array(AddressSchema), v.maxLength(MAX_ROUTE_HOPS));
-/** Ids, so that a node can show a route to people. */
-const Relays = v.pipe(v.array(v.pipe(v.string(), v.regex(ID_PATTERN))), v.maxLength(MAX_ROUTE_HOPS));
-const MotionSchema = v.object({
-  lat: within(-90, 90),
-  lon: within(-180, 180),
-  eastMps: within(-400, 400),
-  northMps: within(-400, 400),
-});
-
 const Report = v.object({
   type: v.literal("report"),
   certificate: v.optional(BytesSchema),
@@ -30,6 +21,11 @@ const Report = v.object({
   rangeM: within(1, 100_000),
   /** Address and two-way quality in percent, for each usable link. */
   neighbors: v.pipe(v.array(v.tuple([AddressSchema, within(0, 100)])), v.maxLength(MAX_REPORTED_NEIGHBORS)),
+  /** The zone that the node takes itself to be in, unless that is the default one. */
+  zone: v.optional(Name),
+  fixed: v.optional(FixedSchema),
+  /** Groups in its certificate that it has left. */
+  left: v.optional(listOf(Name, MAX_GROUPS)),
 });
 
 const ReiRecord = v.object({
@@ -43,7 +39,7 @@ const ReiRecord = v.object({
   bytes: Count,
 });
 
-const Uplink = v.variant("type", [
+export const Uplink = v.variant("type", [
   Report,
   v.object({ type: v.literal("locate"), subject: Count }),
   v.object({
@@ -52,12 +48,16 @@ const Uplink = v.variant("type", [
     destination: AddressSchema,
     /** Set for a message that may be carried: how long it has left. */
     carryMs: v.optional(within(0, 2 ** 32)),
+    /** The packet is meant to go by wire. */
+    backhaul: v.optional(v.boolean()),
   }),
   v.object({ type: v.literal("rei"), outbox: Count, records: v.pipe(v.array(ReiRecord), v.maxLength(MAX_REI_BATCH)) }),
   v.object({ type: v.literal("relayed"), path: Path, envelope: BytesSchema }),
+  ...HANDOVER_UP,
+  ...SESSION_UP,
 ]);
 
-const Downlink = v.variant("type", [
+export const Downlink = v.variant("type", [
   /** Asks for a report that carries the certificate. */
   v.object({ type: v.literal("identify") }),
   v.object({
@@ -66,6 +66,8 @@ const Downlink = v.variant("type", [
     certificate: v.nullable(BytesSchema),
     motion: v.nullable(MotionSchema),
     ageMs: within(0, 2 ** 48),
+    /** It can be reached through the backhaul. */
+    wired: v.optional(v.boolean()),
   }),
   v.object({
     type: v.literal("flow"),
@@ -75,10 +77,13 @@ const Downlink = v.variant("type", [
     priority: within(0, 0xffff),
     idleMs: within(1, 2 ** 32),
     hardMs: within(1, 2 ** 32),
+    /** Of the attachment that the route leads to. */
+    epoch: v.optional(Epoch),
   }),
   v.object({
     type: v.literal("no-route"),
     destination: AddressSchema,
+    source: v.optional(AddressSchema),
     /** The destination reports, so it is known to be cut off and not merely unknown. */
     partitioned: v.optional(v.boolean()),
     /** The way to the vehicle that should carry messages there. Empty: keep them. */
@@ -87,12 +92,16 @@ const Downlink = v.variant("type", [
   v.object({ type: v.literal("rei-ack"), outbox: Count, sequence: Count }),
   v.object({ type: v.literal("relay"), path: Path, envelope: BytesSchema }),
   v.object({ type: v.literal("challenge"), token: Count }),
+  ...HANDOVER_DOWN,
+  ...SESSION_DOWN,
 ]);
 
 const Health = v.object({
   online: v.boolean(),
   /** Differs for each run, so that two devices with one identity can be told apart. */
   boot: Count,
+  /** The central controller serves this zone, so its own last will ends that too. */
+  standIn: v.optional(v.boolean()),
   uptimeS: v.optional(Count),
   fix: v.optional(v.boolean()),
   neighbors: v.optional(Count),
@@ -106,11 +115,11 @@ export type ReiRecord = v.InferOutput<typeof ReiRecord>;
 export type Up<T extends UplinkMessage["type"]> = Extract<UplinkMessage, { type: T }>;
 export type Down<T extends DownlinkMessage["type"]> = Extract<DownlinkMessage, { type: T }>;
 
-export function encodeControl(message: UplinkMessage | DownlinkMessage | HealthMessage): Buffer {
+export function encodeControl(message: UplinkMessage | DownlinkMessage | HealthMessage | PeerMessage): Buffer {
   return encodeCbor([CONTROL_VERSION, message]);
 }
 
-function decoderOf<S extends v.GenericSchema>(schema: S): (bytes: Buffer) => v.InferOutput<S> {
+export function decoderOf<S extends v.GenericSchema>(schema: S): (bytes: Buffer) => v.InferOutput<S> {
   const versioned = v.tuple([v.literal(CONTROL_VERSION), schema]);
   return (bytes) => {
     if (bytes.length > MAX_CONTROL_BYTES) throw new MalformedError(`larger than ${MAX_CONTROL_BYTES} bytes`);

@@ -8,16 +8,23 @@ import { clamp } from "./support/numbers.js";
 /** Kinds below 64 are sealed end to end. The others are for the relays themselves. */
 export const PacketKind = {
   ipv6: 1,
-  ipv4: 2,
+  wholeIp: 2,
   message: 3,
   receipt: 4,
   echo: 5,
   echoReply: 6,
   location: 7,
+  guidance: 8,
+  handover: 9,
+  membership: 10,
   query: 64,
   controlUp: 65,
   controlDown: 66,
   traceEnded: 67,
+  attach: 68,
+  attached: 69,
+  group: 70,
+  warning: 71,
 } as const;
 
 export function isSealed(kind: number): boolean {
@@ -28,7 +35,17 @@ export function isSealed(kind: number): boolean {
 export const Priority = { control: 0, urgent: 1, normal: 2, bulk: 3 } as const;
 
 /** How a node chose the next hop. Positions in this list are the codes on the wire. */
-export const HOP_METHODS = ["direct", "greedy", "flow", "source-route", "perimeter", "mesh-path", "carrier"] as const;
+export const HOP_METHODS = [
+  "direct",
+  "greedy",
+  "flow",
+  "source-route",
+  "perimeter",
+  "mesh-path",
+  "carrier",
+  "backhaul",
+  "tree",
+] as const;
 export type HopMethod = (typeof HOP_METHODS)[number];
 
 export const MAX_LIFETIME_MS = 24 * 3600 * 1000;
@@ -56,6 +73,9 @@ export interface TraceHop {
   method: HopMethod;
 }
 
+/** What differs between the copies of a group packet for each member. */
+export type Leg = Pick<Packet, "destination" | "target" | "route" | "backhaul" | "onTree" | "key">;
+
 export interface Packet {
   kind: number;
   priority: number;
@@ -64,6 +84,12 @@ export interface Packet {
   walked: boolean;
   /** The controller has chosen who carries it, so it is not passed on by position. */
   entrusted: boolean;
+  /** It is on its way to a fixed node, to go on by wire. */
+  backhaul: boolean;
+  /** It has crossed a wire. */
+  wired: boolean;
+  /** A group packet that has so far followed its session's tree. */
+  onTree: boolean;
   hops: number;
   hopLimit: number;
   /** Tells one conversation from another, for fair queueing. */
@@ -82,6 +108,12 @@ export interface Packet {
   trace: TraceHop[] | undefined;
   /** The source's, for a destination that may not have it. */
   certificate: Buffer | undefined;
+  /** The source's count of its handovers, which tells a newer way back to it from an older. */
+  epoch: number | undefined;
+  /** A group message's key, sealed for the destination. */
+  key: Buffer | undefined;
+  /** Other members that share this hop. */
+  legs: Leg[] | undefined;
   /** Options from later versions, passed on as they came. */
   unknownOptions: [type: number, value: Buffer][] | undefined;
   payload: Buffer;
@@ -97,6 +129,9 @@ export function makePacket(fields: PacketFields): Packet {
     carry: fields.carry ?? false,
     walked: fields.walked ?? false,
     entrusted: fields.entrusted ?? false,
+    backhaul: fields.backhaul ?? false,
+    wired: fields.wired ?? false,
+    onTree: fields.onTree ?? false,
     hops: fields.hops ?? 0,
     hopLimit: fields.hopLimit ?? MAX_ROUTE_HOPS,
     flow: fields.flow ?? 0,
@@ -110,13 +145,27 @@ export function makePacket(fields: PacketFields): Packet {
     perimeter: fields.perimeter,
     trace: fields.trace,
     certificate: fields.certificate,
+    epoch: fields.epoch,
+    key: fields.key,
+    legs: fields.legs,
     unknownOptions: fields.unknownOptions,
     payload: fields.payload,
   };
 }
 
-const Option = { end: 0, target: 1, route: 2, perimeter: 3, trace: 4, certificate: 5 } as const;
-const Flag = { priority: 3, carry: 4, walked: 8, entrusted: 16 } as const;
+const Option = {
+  end: 0,
+  target: 1,
+  route: 2,
+  perimeter: 3,
+  trace: 4,
+  certificate: 5,
+  epoch: 6,
+  key: 7,
+  legs: 8,
+} as const;
+const Flag = { priority: 3, carry: 4, walked: 8, entrusted: 16, backhaul: 32, wired: 64, onTree: 128 } as const;
+const LegFlag = { target: 1, route: 2, key: 4, backhaul: Flag.backhaul, onTree: Flag.onTree } as const;
 const LIFETIME_UNIT_MS = 10;
 const AGE_UNIT_MS = 100;
 
@@ -128,7 +177,10 @@ export function encodePacket(packet: Packet, nowMs: number): Buffer {
       packet.priority |
         (packet.carry ? Flag.carry : 0) |
         (packet.walked ? Flag.walked : 0) |
-        (packet.entrusted ? Flag.entrusted : 0),
+        (packet.entrusted ? Flag.entrusted : 0) |
+        (packet.backhaul ? Flag.backhaul : 0) |
+        (packet.wired ? Flag.wired : 0) |
+        (packet.onTree ? Flag.onTree : 0),
     )
     .uint(1, packet.hops)
     .uint(1, packet.hopLimit)
@@ -140,15 +192,15 @@ export function encodePacket(packet: Packet, nowMs: number): Buffer {
     .uint(3, Math.round(clamp(packet.expiresAtMs - nowMs, 0, MAX_LIFETIME_MS) / LIFETIME_UNIT_MS));
   const option = (type: number, value: Buffer): Writer => writer.uint(1, type).counted(2, value);
 
-  const { target, route, perimeter, trace, certificate } = packet;
-  if (target) {
-    const age = clamp(Math.ceil((nowMs - target.knownAtMs) / AGE_UNIT_MS), 0, 0xffff);
-    writeLatLon(writer.uint(1, Option.target).uint(2, 10), target).uint(2, age);
-  }
+  const { target, route, perimeter, trace, certificate, epoch, key, legs } = packet;
+  if (target) writeTarget(writer.uint(1, Option.target).uint(2, 10), target, nowMs);
   if (route) option(Option.route, writePath(new Writer(), route).finish());
   if (perimeter) option(Option.perimeter, encodePerimeter(perimeter));
   if (trace) option(Option.trace, writeTrace(new Writer(), trace).finish());
   if (certificate) option(Option.certificate, certificate);
+  if (epoch !== undefined) writer.uint(1, Option.epoch).uint(2, 6).uint(6, epoch);
+  if (key) option(Option.key, key);
+  if (legs) option(Option.legs, encodeLegs(legs, nowMs));
   for (const [type, value] of packet.unknownOptions ?? []) option(type, value);
   return writer.uint(1, Option.end).bytes(packet.payload).finish();
 }
@@ -164,6 +216,9 @@ export function decodePacket(bytes: Buffer, nowMs: number): Packet {
     carry: (flags & Flag.carry) !== 0,
     walked: (flags & Flag.walked) !== 0,
     entrusted: (flags & Flag.entrusted) !== 0,
+    backhaul: (flags & Flag.backhaul) !== 0,
+    wired: (flags & Flag.wired) !== 0,
+    onTree: (flags & Flag.onTree) !== 0,
     hops: reader.uint(1),
     hopLimit: reader.uint(1),
     flow: reader.uint(1),
@@ -183,17 +238,51 @@ export function decodePacket(bytes: Buffer, nowMs: number): Packet {
 
 function readOption(packet: Packet, type: number, value: Buffer, nowMs: number): void {
   const reader = new Reader(value);
-  if (type === Option.target) {
-    const { lat, lon } = readLatLon(reader);
-    packet.target = { lat, lon, knownAtMs: nowMs - reader.uint(2) * AGE_UNIT_MS };
-  } else if (type === Option.route) packet.route = readPath(reader);
+  if (type === Option.target) packet.target = readTarget(reader, nowMs);
+  else if (type === Option.route) packet.route = readPath(reader);
   else if (type === Option.perimeter) packet.perimeter = readPerimeter(reader);
   else if (type === Option.trace) packet.trace = readTrace(reader);
   else if (type === Option.certificate) packet.certificate = value;
+  else if (type === Option.epoch) packet.epoch = reader.uint(6);
+  else if (type === Option.key) packet.key = value;
+  else if (type === Option.legs) packet.legs = Array.from({ length: reader.uint(1) }, () => readLeg(reader, nowMs));
   else {
     packet.unknownOptions ??= [];
     packet.unknownOptions.push([type, value]);
   }
+}
+
+function writeTarget(writer: Writer, target: Target, nowMs: number): void {
+  writeLatLon(writer, target).uint(2, clamp(Math.ceil((nowMs - target.knownAtMs) / AGE_UNIT_MS), 0, 0xffff));
+}
+
+function readTarget(reader: Reader, nowMs: number): Target {
+  const { lat, lon } = readLatLon(reader);
+  return { lat, lon, knownAtMs: nowMs - reader.uint(2) * AGE_UNIT_MS };
+}
+
+function encodeLegs(legs: Leg[], nowMs: number): Buffer {
+  const writer = new Writer().uint(1, legs.length);
+  for (const leg of legs) {
+    const flags = Object.entries(LegFlag).reduce((sum, [name, bit]) => sum | (leg[name as keyof Leg] ? bit : 0), 0);
+    writer.uint(1, flags).uint(ADDRESS_BYTES, leg.destination);
+    if (leg.target) writeTarget(writer, leg.target, nowMs);
+    if (leg.route) writePath(writer, leg.route);
+    if (leg.key) writer.counted(1, leg.key);
+  }
+  return writer.finish();
+}
+
+function readLeg(reader: Reader, nowMs: number): Leg {
+  const flags = reader.uint(1);
+  return {
+    destination: reader.uint(ADDRESS_BYTES),
+    target: flags & LegFlag.target ? readTarget(reader, nowMs) : undefined,
+    route: flags & LegFlag.route ? readPath(reader) : undefined,
+    key: flags & LegFlag.key ? reader.counted(1) : undefined,
+    backhaul: (flags & LegFlag.backhaul) !== 0,
+    onTree: (flags & LegFlag.onTree) !== 0,
+  };
 }
 
 function encodePerimeter({ entered, face, firstEdge, hopsLeft }: Perimeter): Buffer {

@@ -20,9 +20,11 @@ export interface Fix {
   lon: number;
   speedMps?: number | undefined;
   headingDeg?: number | undefined;
+  /** The receiver's own time, in seconds since 1970. No timer depends on it. */
+  timeS?: number | undefined;
 }
 
-export type Shelf = "peer" | "outgoing" | "carried" | "delivered" | "inbox";
+export type Shelf = "peer" | "outgoing" | "carried" | "delivered" | "inbox" | "state";
 
 export interface StoredItem {
   key: string;
@@ -56,4 +58,19 @@ export interface ReiArchive {
   /** Returns whether the records are safe. Those that it already has are skipped. */
   add(receiver: Address, outbox: number, records: ReiRecord[]): boolean;
   rememberName(address: Address, id: string): void;
+}
+
+/** How often vehicles that came to RSU `at` from `previous` went on to `next`. `previous` is 0 for none. */
+export interface MoveCount {
+  previous: Address;
+  at: Address;
+  next: Address;
+  count: number;
+}
+
+/** Where the controller keeps what it has learnt of handovers. */
+export interface MobilityHistory {
+  loadMoves(): MoveCount[];
+  /** Replaces these counts. One of 0 is removed. */
+  saveMoves(counts: MoveCount[]): void;
 }

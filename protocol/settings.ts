@@ -1,5 +1,7 @@
 // Settings as the cores take them. config/ makes these from what users write.
+import type { BackhaulLink } from "./backhaul.js";
 import type { LatLon } from "./geometry.js";
+import type { Subnet } from "./subnet.js";
 
 export interface AgentSettings {
   rangeM: number;
@@ -16,6 +18,13 @@ export interface AgentSettings {
   controllerTimeoutMs: number;
   reportIntervalMs: number;
   reiIntervalMs: number;
+  /** Until an RSU or a controller names another. */
+  zone: string;
+  backhaul: BackhaulLink[];
+  preparedRules: number;
+  ipRoutes: { subnet: Subnet; via: string }[];
+  /** `flood` has every node in the area pass a warning on once. */
+  warningForwarding: "contention" | "flood";
 }
 
 export interface ControllerSettings {
@@ -25,4 +34,15 @@ export interface ControllerSettings {
   nodeTimeoutMs: number;
   flowIdleMs: number;
   flowHardMs: number;
+  /** The default zone makes it the central controller. */
+  zone: string;
+  /** The last three are baselines: rules by probability alone, at one RSU only, and none in advance. */
+  flowSetup: "pfs-df" | "pfs-dy" | "greedy" | "likeliest" | "reactive";
+  flowPeriodMs: number;
+  /** `arrival` is first come, first served: no class goes first or displaces another. */
+  sessionOrder: "priority" | "arrival";
+  sessionTree: "least-energy" | "shortest-path";
+  /** What sessions may reserve between a vehicle and its RSU, and its cost. */
+  radioMegabits: number;
+  radioEnergyPerBit: number;
 }

@@ -1,27 +1,38 @@
 // MQTT topics. See docs/mqtt.md.
 
-/** `up` and `health` are written by the node, `down` by the controller. */
+/** `up` and `health` are written by the node, `down` by a controller. */
 export type Channel = "up" | "down" | "health";
 
 export const TOPIC_ROOT = "roadhop/v1";
+/** The central controller's own zone: everything that lies in no other. */
+export const DEFAULT_ZONE = "default";
+export const MAX_ZONES = 1024;
 
+/** A zone or an id may be "+" in a subscription. */
 export class Topics {
-  /** Retained: whether the zone's controller is running. */
-  readonly controller: string;
-  private readonly nodes: string;
+  private readonly root: string;
 
-  constructor(fleetId: string, zone: string) {
-    this.controller = `${TOPIC_ROOT}/${fleetId}/${zone}/controller`;
-    this.nodes = `${TOPIC_ROOT}/${fleetId}/${zone}/node/`;
+  constructor(fleetId: string) {
+    this.root = `${TOPIC_ROOT}/${fleetId}/`;
   }
 
-  node(id: string, channel: Channel): string {
-    return `${this.nodes}${id}/${channel}`;
+  /** Retained: whether a controller serves the zone. */
+  controller(zone: string): string {
+    return `${this.root}${zone}/controller`;
   }
 
-  parse(topic: string): { id: string; channel: string } | undefined {
-    if (!topic.startsWith(this.nodes)) return undefined;
-    const [id, channel] = topic.slice(this.nodes.length).split("/");
-    return id && channel ? { id, channel } : undefined;
+  /** From other controllers to the one that serves the zone. */
+  peer(zone: string): string {
+    return `${this.root}${zone}/peer`;
+  }
+
+  node(zone: string, id: string, channel: Channel): string {
+    return `${this.root}${zone}/node/${id}/${channel}`;
+  }
+
+  /** `channel` is a node's, or "controller" or "peer". */
+  parse(topic: string): { zone: string; id: string; channel: string } {
+    const [zone = "", kind = "", id = "", channel = kind] = topic.slice(this.root.length).split("/");
+    return { zone, id, channel };
   }
 }

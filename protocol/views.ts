@@ -25,6 +25,8 @@ export interface NeighborView {
   address: string;
   role: string;
   state: LinkState;
+  /** It is reached over the backhaul. */
+  wired: boolean;
   /** Extrapolated to now. */
   position: { lat: number; lon: number } | null;
   distanceM: number | null;
@@ -52,7 +54,8 @@ export interface FlowView {
   source: string | null;
   relays: string[];
   priority: number;
-  origin: "controller" | "mesh";
+  /** More may be added. For a `tree`, the destination is a session and the relays are its branches. */
+  origin: "controller" | "mesh" | "prepared" | "return" | "tree";
   packets: number;
   bytes: number;
   idleTimeoutS: number;
@@ -65,6 +68,28 @@ export interface HostView {
   ipv4: string | null;
 }
 
+export interface HandoverView {
+  /** Null for the first RSU since the start. */
+  from: string | null;
+  to: string;
+  zone: string;
+  agoS: number;
+  /** Rules for the vehicle's flows were waiting. False also when it had no flows. */
+  prepared: boolean;
+  /** From asking the new RSU until using it. The old one serves meanwhile. */
+  tookMs: number;
+}
+
+export interface AttachmentView {
+  /** The RSU that a vehicle is attached to. */
+  rsu: string | null;
+  zone: string;
+  /** Newest first. */
+  handovers: HandoverView[];
+  /** The vehicles that are attached to an RSU. */
+  vehicles: string[];
+}
+
 export interface Status extends HostView, PositionState {
   fleet: string;
   role: string;
@@ -74,6 +99,7 @@ export interface Status extends HostView, PositionState {
   /** Nodes in earshot. In a crowd only some of them are linked as neighbours. */
   heard: number;
   avoided: AvoidedLink[];
+  attachment: AttachmentView;
   controller: {
     /** The controller can be reached, directly or through `via`. */
     connected: boolean;
@@ -112,6 +138,82 @@ export interface Message {
   hops: number;
   /** How long it lay in the inbox before a program listened. */
   waitedMs: number;
+  /** Set on a group message, with the name of its group if it has one. */
+  session?: string | undefined;
+  group?: string | undefined;
+  /** Set on a warning, with its source's class and the time that it still holds for. */
+  warning?: { area: Area; class: string; leftMs: number } | undefined;
+}
+
+/** `lat` and `lon` are the centre. The length lies along the heading, in degrees clockwise from north. */
+export type Area =
+  | { shape: "circle"; lat: number; lon: number; radiusM: number }
+  | { shape: "rectangle" | "ellipse"; lat: number; lon: number; lengthM: number; widthM: number; headingDeg: number };
+
+/** An area whose centre and heading default to the vehicle's own. */
+export type AreaOptions = { lat?: number | undefined; lon?: number | undefined } & (
+  | { shape: "circle"; radiusM: number }
+  | { shape: "rectangle" | "ellipse"; lengthM: number; widthM: number; headingDeg?: number | undefined }
+);
+
+export interface WarningOptions {
+  port?: number;
+  /** How long vehicles that enter the area still get it; 30 s by default. */
+  lifetimeMs?: number;
+}
+
+export interface SessionOptions {
+  /** The members' ids. Give these or `group`. */
+  to?: string[] | undefined;
+  /** Every node whose certificate names this group, and that has not left it. */
+  group?: string | undefined;
+  /** Other nodes that may join. */
+  allow?: string[] | undefined;
+  /** The largest message; 1,000 by default. */
+  sizeBytes?: number;
+  /** 1,000 by default. */
+  deadlineMs?: number;
+  /** The most messages a second; 1 by default. With the size, it sets the bandwidth that is reserved. */
+  perSecond?: number;
+  port?: number;
+}
+
+/** `reserved` has a tree with bandwidth. `mesh` goes from vehicle to vehicle, with nothing reserved. */
+export type SessionState = "opening" | "reserved" | "mesh" | "suspended" | "refused";
+
+export interface SessionView {
+  id: string;
+  state: SessionState;
+  /** Why it is suspended or was refused. */
+  reason: string | null;
+  class: string;
+  group: string | null;
+  members: string[];
+  /** Members that were removed because they could not be found. */
+  lost: string[];
+  sizeBytes: number;
+  deadlineMs: number;
+  perSecond: number;
+  sent: number;
+}
+
+export interface GroupsView {
+  /** The sessions that this node has opened. */
+  sessions: SessionView[];
+  /** Other nodes' sessions that it has lately had messages of. */
+  memberOf: { id: string; group: string | null; received: number }[];
+  /** The groups in its certificate. */
+  groups: { name: string; joined: boolean }[];
+}
+
+export interface GroupReceipt {
+  session: string;
+  /** `withinMs` is an upper bound, since the clocks are not shared. */
+  inTime: { id: string; withinMs: number }[];
+  /** These have the message, but it may have come after the deadline. */
+  late: { id: string; withinMs: number }[];
+  /** No receipt came from these. */
+  missed: string[];
 }
 
 export interface Receipt {
@@ -150,6 +252,26 @@ export interface ReiView {
   bytes: number;
 }
 
+export interface HandoverStatus {
+  count: number;
+  /** Those of vehicles that had flows, and how many of these found their rules waiting. */
+  withFlows: number;
+  prepared: number;
+  /** The share of handovers that found their rules, and the share that the plans expected to. Null before any. */
+  observedHitRatio: number | null;
+  plannedHitRatio: number | null;
+}
+
+export interface BackhaulView {
+  a: string;
+  b: string;
+  megabits: number;
+  delayMs: number;
+  energyPerBit: number;
+  /** For group sessions, flows and prepared rules, in the busier direction. */
+  reservedMegabits: number;
+}
+
 export interface ControllerStatus {
   id: string;
   fleet: string;
@@ -163,6 +285,26 @@ export interface ControllerStatus {
     amdMps: number;
     neighbors: number;
     lastReportS: number;
+    zone: string;
+    /** The RSU that a vehicle is attached to. */
+    rsu: string | null;
+  }[];
+  /** `default` for the central controller. */
+  zone: string;
+  /** Whether a fog controller hears from the central one. Null on that one. */
+  central: boolean | null;
+  /** Each zone that this controller knows of, and the id of the one that serves it. */
+  zones: { id: string; area: string | null; controller: string | null }[];
+  handovers: HandoverStatus;
+  backhaul: BackhaulView[];
+  /** The group sessions that this controller has admitted. */
+  sessions: {
+    id: string;
+    class: string;
+    state: string;
+    members: number;
+    scope: string | null;
+    energy: number | null;
   }[];
   reiRecords: number;
   counters: Record<string, number>;

@@ -1,7 +1,7 @@
 // Storage for virtual nodes. It outlives a node's restart, as a disk would.
 import type { Address } from "../protocol/address.js";
 import type { ReiRecord } from "../protocol/control.js";
-import type { Outbox, ReiArchive, Shelf, Store, StoredItem } from "../protocol/ports.js";
+import type { MobilityHistory, MoveCount, Outbox, ReiArchive, Shelf, Store, StoredItem } from "../protocol/ports.js";
 
 const MAX_RECORDS = 100_000;
 
@@ -60,7 +60,8 @@ export class MemoryOutbox implements Outbox {
   }
 }
 
-export class MemoryArchive implements ReiArchive {
+export class MemoryArchive implements ReiArchive, MobilityHistory {
+  private readonly moves = new Map<string, MoveCount>();
   readonly records: (ReiRecord & { receiver: Address })[] = [];
   readonly names = new Map<Address, string>();
   private readonly storedThrough = new Map<string, number>();
@@ -74,6 +75,14 @@ export class MemoryArchive implements ReiArchive {
     }
     if (this.records.length > 2 * MAX_RECORDS) this.records.splice(0, MAX_RECORDS);
     return true;
+  }
+
+  loadMoves(): MoveCount[] {
+    return [...this.moves.values()].filter(({ count }) => count > 0).map((move) => ({ ...move }));
+  }
+
+  saveMoves(counts: MoveCount[]): void {
+    for (const move of counts) this.moves.set([move.previous, move.at, move.next].join(), { ...move });
   }
 
   rememberName(address: Address, id: string): void {

@@ -1,12 +1,19 @@
 import { Agent } from "../agent/agent.js";
 import type { AgentHost } from "../agent/context.js";
+import type { ControllerHost, HeavyPlanners } from "../controller/context.js";
 import { Controller } from "../controller/controller.js";
+import { isWire, wireEndpoint } from "../protocol/backhaul.js";
 import type { Identity } from "../protocol/certificate.js";
+import type { HealthMessage } from "../protocol/control.js";
 import type { Outbox, Store } from "../protocol/ports.js";
 import type { AgentSettings, ControllerSettings } from "../protocol/settings.js";
+import { DEFAULT_ZONE } from "../protocol/topics.js";
+import { type ChosenZone, chooseZone } from "../protocol/zone-choice.js";
+import { NO_ZONES, type ZonePlan } from "../protocol/zones.js";
 import { MemoryArchive, MemoryOutbox, MemoryStore } from "./memory-storage.js";
 import type { SeededRandom } from "./random.js";
 import type { VirtualClock } from "./virtual-clock.js";
+import { VirtualWires } from "./virtual-wires.js";
 
 /** Whatever has a radio. */
 export interface Station {
@@ -20,7 +27,7 @@ export interface Medium {
 }
 
 /** The effects of an agent that concern neither the radio nor the uplink. */
-export type Application = Partial<Omit<AgentHost, "multicast" | "unicast" | "publish">>;
+export type Application = Partial<Omit<AgentHost, "multicast" | "unicast" | "publish" | "enterZone">>;
 
 /** A real agent core on virtual parts. */
 export class VirtualNode implements Station {
@@ -28,6 +35,8 @@ export class VirtualNode implements Station {
   readonly store: Store;
   readonly outbox: Outbox;
   private isCovered = false;
+  private zone = DEFAULT_ZONE;
+  private chosen: ChosenZone | undefined;
   private stopAlarms = (): void => {};
 
   constructor(
@@ -49,15 +58,19 @@ export class VirtualNode implements Station {
   set covered(covered: boolean) {
     if (covered === this.isCovered) return;
     this.isCovered = covered;
-    this.announceUplink();
+    this.chooseController();
   }
 
-  announceUplink(): void {
-    this.agent?.handleUplink(this.isCovered && this.network.controller !== undefined);
+  chooseController(): void {
+    const before = this.chosen;
+    this.chosen = this.isCovered && this.agent ? chooseZone(this.zone, this.network.presence) : undefined;
+    if (before?.boot !== this.chosen?.boot) this.agent?.handleUplink(this.chosen !== undefined);
   }
 
   start(): Agent {
-    const { network, identity, settings, store, outbox } = this;
+    const { network, identity, store, outbox, name } = this;
+    const settings = { ...this.settings, backhaul: network.wires.linksOf(name) };
+    this.zone = settings.zone;
     this.powerOff();
     const { alarms, stop } = network.clock.coreAlarms();
     this.stopAlarms = stop;
@@ -68,19 +81,30 @@ export class VirtualNode implements Station {
       deliverReceipt: () => {},
       neighborChanged: () => {},
       twinHeard: () => {},
+      sessionsChanged: () => {},
       ...this.application,
       multicast: (frame) => network.medium.transmit(frame, this, undefined),
-      unicast: (frame, to) => network.medium.transmit(frame, this, to),
-      publish: (bytes) => network.sendUp(this, bytes),
+      unicast: (frame, to) =>
+        isWire(to)
+          ? network.wires.transmit(frame, name, to, (far) =>
+              network.nodes.get(far)?.agent?.handleFrame(frame, wireEndpoint(name)),
+            )
+          : network.medium.transmit(frame, this, to),
+      publish: (bytes) => this.chosen && network.sendUp(this, this.chosen.zone, bytes),
+      enterZone: (zone) => {
+        this.zone = zone;
+        network.clock.after(0, () => this.chooseController());
+      },
     };
     this.agent = new Agent({ identity, settings, alarms, random: network.random, host, store, outbox });
-    this.announceUplink();
+    this.chooseController();
     return this.agent;
   }
 
   powerOff(): void {
     this.stopAlarms();
     this.agent = undefined;
+    this.chosen = undefined;
   }
 
   receive(frame: Buffer, from: Station): void {
@@ -88,21 +112,38 @@ export class VirtualNode implements Station {
   }
 }
 
-/** Agent and controller cores, joined in memory and run in virtual time. */
+/** Agent and controller cores, joined in memory and run in virtual time. It also plays the broker. */
 export class VirtualNetwork {
   readonly nodes = new Map<string, VirtualNode>();
+  readonly wires: VirtualWires;
+  /** The central controller's. */
   readonly archive = new MemoryArchive();
-  controller: Controller | undefined;
+  /** By their own zones. */
+  readonly controllers = new Map<string, Controller>();
+  /** Which controller has last announced itself for each zone. */
+  readonly presence = new Map<string, HealthMessage>();
+  zones: ZonePlan = NO_ZONES;
+  planners: HeavyPlanners | undefined;
   /** One way. */
   uplinkDelayMs = 20;
+  peerDelayMs = 5;
   /** Sees each control message. One for which it returns false is lost. */
   onUplink: (node: VirtualNode, bytes: Buffer, direction: "up" | "down") => boolean = () => true;
+  onPeer: (zone: string, bytes: Buffer) => boolean = () => true;
+  private readonly runs = new Map<string, { boot: number; standsIn: Set<string>; stopAlarms(): void }>();
+  private boots = 0;
 
   constructor(
     readonly clock: VirtualClock,
     readonly random: SeededRandom,
     readonly medium: Medium,
-  ) {}
+  ) {
+    this.wires = new VirtualWires(clock);
+  }
+
+  get controller(): Controller | undefined {
+    return this.controllers.get(DEFAULT_ZONE);
+  }
 
   add(
     identity: Identity,
@@ -116,21 +157,67 @@ export class VirtualNetwork {
   }
 
   startController(identity: Identity, settings: ControllerSettings): Controller {
-    const { clock, random, archive } = this;
-    const publish = (id: string, bytes: Buffer): void => this.sendDown(this.nodes.get(id), bytes);
-    this.controller = new Controller({ identity, settings, now: clock.now, random, archive, publish });
-    for (const node of this.nodes.values()) node.announceUplink();
-    return this.controller;
+    const { clock, random, zones, planners } = this;
+    const { zone } = settings;
+    this.runs.get(zone)?.stopAlarms();
+    const { alarms, stop } = clock.coreAlarms();
+    const run = { boot: ++this.boots, standsIn: new Set<string>(), stopAlarms: stop };
+    const host: ControllerHost = {
+      publish: (id, bytes) => this.sendDown(this.nodes.get(id), bytes),
+      publishPeer: (to, bytes) => {
+        if (this.onPeer(to, bytes))
+          clock.after(this.peerDelayMs, () => this.servers(to).map((one) => one.handlePeer(bytes)));
+      },
+      standIn: (other, isServing) => {
+        if (isServing) run.standsIn.add(other);
+        else run.standsIn.delete(other);
+        const fog = this.runs.get(other);
+        clock.after(this.uplinkDelayMs, () =>
+          this.announce(other, { online: true, boot: (fog ?? run).boot, standIn: !fog }),
+        );
+      },
+    };
+    const archive = zone === DEFAULT_ZONE ? this.archive : new MemoryArchive();
+    const controller = new Controller({
+      identity,
+      settings,
+      zones,
+      alarms,
+      random,
+      host,
+      archive,
+      history: archive,
+      planners,
+    });
+    this.controllers.set(zone, controller);
+    this.runs.set(zone, run);
+    this.announce(zone, { online: true, boot: run.boot });
+    return controller;
   }
 
-  stopController(): void {
-    this.controller = undefined;
-    for (const node of this.nodes.values()) node.announceUplink();
+  /** With `isSilent` it loses its power, and the broker sends no last will. */
+  stopController(zone: string = DEFAULT_ZONE, isSilent = false): void {
+    this.runs.get(zone)?.stopAlarms();
+    this.runs.delete(zone);
+    this.controllers.delete(zone);
+    if (!isSilent) this.announce(zone, { online: false, boot: 0 });
   }
 
-  sendUp(node: VirtualNode, bytes: Buffer): void {
+  sendUp(node: VirtualNode, zone: string, bytes: Buffer): void {
     if (!node.covered || !this.onUplink(node, bytes, "up")) return;
-    this.clock.after(this.uplinkDelayMs, () => this.controller?.handleUplink(node.identity.certificate.id, bytes));
+    this.clock.after(this.uplinkDelayMs, () =>
+      this.servers(zone).map((one) => one.handleUplink(node.identity.certificate.id, bytes)),
+    );
+  }
+
+  private servers(zone: string): Controller[] {
+    const standIn = this.runs.get(DEFAULT_ZONE)?.standsIn.has(zone) ? this.controller : undefined;
+    return [this.controllers.get(zone), standIn].filter((controller) => controller !== undefined);
+  }
+
+  private announce(zone: string, health: HealthMessage): void {
+    this.presence.set(zone, health);
+    for (const node of this.nodes.values()) node.chooseController();
   }
 
   private sendDown(node: VirtualNode | undefined, bytes: Buffer): void {

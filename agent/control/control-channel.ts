@@ -7,6 +7,7 @@ import { BoundedMap } from "../../protocol/support/bounded-map.js";
 import { Reader, Writer } from "../../protocol/support/bytes.js";
 import { minBy } from "../../protocol/support/numbers.js";
 import type { Context } from "../context.js";
+import type { Backhaul } from "../forwarding/backhaul.js";
 import type { Forwarder } from "../forwarding/forwarder.js";
 import type { Neighbor } from "../neighbors/neighbor.js";
 import { Grade, type NeighborTable } from "../neighbors/neighbor-table.js";
@@ -28,6 +29,7 @@ export class ControlChannel {
     private readonly context: Context,
     private readonly neighbors: NeighborTable,
     private readonly forwarder: Forwarder,
+    private readonly backhaul: Backhaul,
     private readonly onMessage: (message: DownlinkMessage) => void,
   ) {}
 
@@ -48,7 +50,9 @@ export class ControlChannel {
       .filter(({ beacon, address }) => beacon.uplinkHops < MAX_RELAY_HOPS && !exclude.includes(address))
       .flatMap(({ address }) => this.neighbors.link(address) ?? [])
       .filter((link) => link.grade <= Grade.marginal);
-    return minBy(offers, (link) => link.neighbor.beacon.uplinkHops + link.grade / 4)?.neighbor;
+    // Our own RSU leads to our own zone's controller, and a wire costs no airtime.
+    const bonus = ({ address, isWired }: Neighbor): number => (address === this.backhaul.rsu || isWired ? 0.6 : 0);
+    return minBy(offers, (link) => link.neighbor.beacon.uplinkHops + link.grade / 4 - bonus(link.neighbor))?.neighbor;
   }
 
   send(message: UplinkMessage): void {

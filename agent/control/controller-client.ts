@@ -1,4 +1,5 @@
 import type { Address, Subject } from "../../protocol/address.js";
+import { isFixed } from "../../protocol/certificate.js";
 import type { Down, UplinkMessage } from "../../protocol/control.js";
 import type { Packet } from "../../protocol/packet.js";
 import { BoundedMap } from "../../protocol/support/bounded-map.js";
@@ -41,9 +42,21 @@ export class ControllerClient {
     return this.ask(this.positionQuestions, subject, { type: "locate", subject });
   }
 
-  askRoute({ source, destination, carry, expiresAtMs }: Packet): boolean {
+  askRoute({
+    source,
+    destination,
+    carry,
+    backhaul,
+    expiresAtMs,
+  }: Pick<Packet, "source" | "destination" | "carry" | "backhaul" | "expiresAtMs">): boolean {
     const carryMs = carry ? { carryMs: Math.round(expiresAtMs - this.context.now()) } : {};
-    return this.ask(this.routeQuestions, destination, { type: "route", source, destination, ...carryMs });
+    return this.ask(this.routeQuestions, this.routeKey(source, destination), {
+      type: "route",
+      source,
+      destination,
+      ...carryMs,
+      ...(backhaul && { backhaul }),
+    });
   }
 
   heard(): void {
@@ -55,23 +68,38 @@ export class ControllerClient {
     // Asking again at once would only bring the same position.
     answer(this.positionQuestions, message.subject, "refused");
     const peer = message.certificate ? this.peers.learn(message.certificate) : undefined;
+    if (peer) peer.wiredAtMs = message.wired ? this.context.now() : -Infinity;
     peer?.locate(message.motion ?? undefined, this.context.now() - message.ageMs);
     return peer;
   }
 
-  handleFlow({ destination, source, relays, priority, idleMs, hardMs }: Down<"flow">): void {
-    answer(this.routeQuestions, destination, "served");
+  handleFlow({ destination, source, relays, priority, idleMs, hardMs, epoch }: Down<"flow">): void {
+    answer(this.routeQuestions, this.routeKey(source, destination), "served");
     const peer = this.peers.get(destination);
     if (peer) peer.partition = undefined;
     const addresses = relays.map((id) => this.peers.addressOf(id));
-    this.flows.install({ destination, source, relays: addresses, priority, idleMs, hardMs, origin: "controller" });
+    this.flows.install({
+      destination,
+      source,
+      relays: addresses,
+      priority,
+      idleMs,
+      hardMs,
+      epoch,
+      origin: "controller",
+    });
   }
 
-  handleNoRoute({ destination, partitioned, carriers }: Down<"no-route">): void {
-    answer(this.routeQuestions, destination, "refused");
+  handleNoRoute({ destination, source, partitioned, carriers }: Down<"no-route">): void {
+    answer(this.routeQuestions, this.routeKey(source, destination), "refused");
     const peer = this.peers.get(destination);
     if (peer && partitioned)
       peer.partition = { carriers: carriers?.map((id) => this.peers.addressOf(id)), learntAtMs: this.context.now() };
+  }
+
+  /** A fixed node has an entry for each flow. A vehicle's entries serve every source. */
+  private routeKey(source: Address | undefined, destination: Address): number {
+    return destination + (isFixed(this.context.identity.certificate) ? (source ?? 0) : 0);
   }
 
   private ask(questions: BoundedMap<Subject, Question>, subject: Subject, message: UplinkMessage): boolean {

@@ -1,14 +1,14 @@
 import type { Address } from "../../protocol/address.js";
-import { MAX_REPORTED_NEIGHBORS } from "../../protocol/control.js";
+import { MAX_REPORTED_NEIGHBORS, type Up } from "../../protocol/control.js";
 import { advance, between, distanceM, length, type Track, trackOf } from "../../protocol/geometry.js";
-import type { Alarm } from "../../protocol/support/alarms.js";
+
 import type { Context } from "../context.js";
 import { Grade, type Link, type NeighborTable } from "../neighbors/neighbor-table.js";
 import type { OwnPosition } from "../own-position.js";
 import type { ControlChannel } from "./control-channel.js";
 
 /** With no news, a report goes after this many intervals, to show that the node is alive. */
-const QUIET_INTERVALS = 5;
+const QUIET_INTERVALS = { vehicle: 5, fixed: 4 };
 /** The controller extrapolates. It is told when it is this share of the range off. */
 const DRIFT_SHARE = 0.2;
 /** A change of links is news when it touches this share of them. */
@@ -16,18 +16,18 @@ const CHURN_SHARE = 0.3;
 
 /** Tells the controller where we are and whom we reach. A report is never queued: it would only be stale. */
 export class Reporter {
-  private readonly alarm: Alarm;
   private owesCertificate = true;
-  private last: { atMs: number; track: Track | undefined; linked: Set<Address> } | undefined;
+  private last: { atMs: number; track: Track | undefined; linked: Set<Address>; state: string } | undefined;
 
   constructor(
     private readonly context: Context,
     private readonly channel: ControlChannel,
     private readonly position: OwnPosition,
     private readonly neighbors: NeighborTable,
+    private readonly describe: () => Pick<Up<"report">, "zone" | "fixed" | "left">,
   ) {
     const { reportIntervalMs } = context.settings;
-    this.alarm = context.alarms.every(
+    context.alarms.every(
       reportIntervalMs,
       () => this.report(CHURN_SHARE),
       reportIntervalMs * context.random.fraction(),
@@ -38,7 +38,7 @@ export class Reporter {
   introduce(): void {
     this.owesCertificate = true;
     this.last = undefined;
-    this.alarm.within(0);
+    this.report(0);
   }
 
   /** Before a question whose answer depends on our links. */
@@ -53,7 +53,7 @@ export class Reporter {
     const rangeM = Math.round(this.neighbors.range.usableM);
     const links = this.neighbors
       .links()
-      .filter((link) => link.grade <= Grade.marginal)
+      .filter((link) => link.grade <= Grade.marginal && !link.neighbor.isWired)
       .sort((a, b) => a.grade - b.grade)
       .slice(0, MAX_REPORTED_NEIGHBORS);
     const neighbors = links.map(({ neighbor }): [Address, number] => [
@@ -62,7 +62,13 @@ export class Reporter {
     ]);
 
     const { last } = this;
-    if (last && nowMs - last.atMs < (QUIET_INTERVALS - 0.5) * this.context.settings.reportIntervalMs) {
+    const more = this.describe();
+    const state = [more.zone, more.left, more.fixed?.wires.map(({ to }) => to)].join(";");
+    if (
+      last?.state === state &&
+      nowMs - last.atMs <
+        (QUIET_INTERVALS[more.fixed ? "fixed" : "vehicle"] - 0.5) * this.context.settings.reportIntervalMs
+    ) {
       const kept = neighbors.filter(([address]) => last.linked.has(address)).length;
       const believed = last.track && advance(last.track, nowMs - last.atMs);
       const hasMoved = believed && motion ? distanceM(believed, motion) > DRIFT_SHARE * rangeM : believed !== motion;
@@ -74,6 +80,7 @@ export class Reporter {
         return;
     }
     this.last = {
+      state,
       atMs: nowMs,
       track: motion && trackOf(motion, nowMs),
       linked: new Set(neighbors.map(([address]) => address)),
@@ -82,7 +89,7 @@ export class Reporter {
     const withCertificate = this.owesCertificate && this.channel.hasUplink;
     this.owesCertificate &&= !withCertificate;
     const certificate = withCertificate ? { certificate: this.context.identity.certificate.bytes } : {};
-    this.channel.send({ type: "report", ...certificate, motion: motion ?? null, rangeM, neighbors });
+    this.channel.send({ type: "report", ...certificate, motion: motion ?? null, rangeM, neighbors, ...more });
   }
 }
 

@@ -13,6 +13,8 @@ const StoredSchema = v.object({
   port: v.number(),
   hops: v.number(),
   data: BytesSchema,
+  session: v.optional(v.string()),
+  group: v.optional(v.string()),
 });
 
 type Arrival = v.InferOutput<typeof StoredSchema>;

@@ -1,29 +1,33 @@
-import { ADDRESS_BYTES, ipv4Subject, ipv6Prefix, type Subject } from "../../protocol/address.js";
+import { ADDRESS_BYTES, ipv6Prefix, type Subject } from "../../protocol/address.js";
 import type { DropReason } from "../../protocol/drop-reasons.js";
 import { type Packet, PacketKind, Priority } from "../../protocol/packet.js";
 import type { Context } from "../context.js";
 import type { Peer } from "../peers.js";
 import type { SealedTransport } from "./sealed-transport.js";
+import { SubnetRoutes } from "./subnet-routes.js";
 
 /** Late IP packets do more harm than lost ones. This covers one search of the whole mesh. */
 const LIFETIME_MS = 2000;
 const IPV6 = { headerBytes: 40, source: 8, destination: 24, prefixBytes: 10, keptBytes: 6 } as const;
-const IPV4 = { headerBytes: 20, source: 12, destination: 16 } as const;
+const IPV4_HEADER_BYTES = 20;
 const [TCP, UDP] = [6, 17];
 const DSCP = { lowerEffort: 1, cs1: 8, cs5: 40 } as const;
 
 /**
  * Carries IP packets. An IPv6 packet travels without its addresses, and the receiver restores them from
- * the authenticated ends, so no node can use another's. An IPv4 source is checked against the certificate.
+ * the authenticated ends, so no node can use another's. Any other travels whole, and its addresses are
+ * checked against the certificates.
  */
 export class IpGateway {
   private readonly prefix: Buffer;
+  private readonly subnets: SubnetRoutes;
 
   constructor(
     private readonly context: Context,
     private readonly transport: SealedTransport,
   ) {
     this.prefix = ipv6Prefix(context.identity.fleet.id);
+    this.subnets = new SubnetRoutes(context);
   }
 
   /** A packet from a program on this node. */
@@ -31,12 +35,15 @@ export class IpGateway {
     const version = (packet[0] ?? 0) >> 4;
     let refusal: DropReason | undefined = "malformed";
     if (version === 6 && packet.length >= IPV6.headerBytes) refusal = this.sendIpv6(packet);
-    else if (version === 4 && packet.length >= IPV4.headerBytes) refusal = this.sendIpv4(packet);
+    else if (version === 4 && packet.length >= IPV4_HEADER_BYTES) refusal = this.sendIpv4(packet);
     if (refusal) this.context.statistics.drop(refusal);
   }
 
   receive(packet: Packet, body: Buffer, from: Peer): DropReason | undefined {
-    const restored = packet.kind === PacketKind.ipv6 ? this.restoreIpv6(packet, body) : this.checkIpv4(body, from);
+    const restored =
+      packet.kind === PacketKind.ipv6
+        ? this.restoreIpv6(packet, body)
+        : (this.subnets.refusalOf(body, from.certificate) ?? body);
     if (typeof restored === "string") return restored;
     return this.context.host.deliverIp(restored) ? undefined : "no-ip-device";
   }
@@ -44,25 +51,27 @@ export class IpGateway {
   private sendIpv6(packet: Buffer): DropReason | undefined {
     // The kernel solicits routers and reports groups on every device. Those packets are for no node.
     if (packet[IPV6.destination] === 0xff && packet[IPV6.source] !== this.prefix[0]) return undefined;
-    const destination = this.nodeAt(packet, IPV6.destination);
-    if (destination === undefined) return "not-mesh-address";
-    if (this.nodeAt(packet, IPV6.source) !== this.context.address) return "spoofed-source";
-    const body = Buffer.concat([packet.subarray(0, 4), packet.subarray(6, 8), packet.subarray(IPV6.headerBytes)]);
     const dscp = (packet.readUInt16BE(0) >> 6) & 63;
-    return this.carry(PacketKind.ipv6, destination, body, dscp, flowOf(packet, packet[6], IPV6.headerBytes));
+    const flow = flowOf(packet, packet[6], IPV6.headerBytes);
+    const destination = this.nodeAt(packet, IPV6.destination);
+    if (destination === undefined || this.nodeAt(packet, IPV6.source) !== this.context.address)
+      return this.sendWhole(packet, dscp, flow);
+    const body = Buffer.concat([packet.subarray(0, 4), packet.subarray(6, 8), packet.subarray(IPV6.headerBytes)]);
+    return this.carry(PacketKind.ipv6, destination, body, dscp, flow);
   }
 
   private sendIpv4(packet: Buffer): DropReason | undefined {
-    const own = this.context.identity.certificate.ipv4;
-    const destination = packet.readUInt32BE(IPV4.destination);
-    const hosts = 2 ** (32 - (own?.prefixLength ?? 32));
-    const isNode =
-      own && Math.floor(destination / hosts) === Math.floor(own.address / hosts) && destination % hosts !== hosts - 1;
-    if (!own || !isNode) return "not-mesh-address";
-    if (packet.readUInt32BE(IPV4.source) !== own.address) return "spoofed-source";
     const isFragment = (packet.readUInt16BE(6) & 0x3fff) !== 0;
-    const flow = flowOf(packet, isFragment ? 0 : packet[9], 4 * (packet.readUInt8(0) & 15));
-    return this.carry(PacketKind.ipv4, ipv4Subject(destination), Buffer.from(packet), packet.readUInt8(1) >> 2, flow);
+    return this.sendWhole(
+      packet,
+      packet.readUInt8(1) >> 2,
+      flowOf(packet, isFragment ? 0 : packet[9], 4 * (packet.readUInt8(0) & 15)),
+    );
+  }
+
+  private sendWhole(packet: Buffer, dscp: number, flow: number): DropReason | undefined {
+    const to = this.subnets.subjectOf(packet);
+    return typeof to === "string" ? to : this.carry(PacketKind.wholeIp, to, Buffer.from(packet), dscp, flow);
   }
 
   private carry(kind: number, to: Subject, body: Buffer, dscp: number, flow: number): undefined {
@@ -90,14 +99,6 @@ export class IpGateway {
     packet.writeUIntBE(destination, IPV6.destination + IPV6.prefixBytes, ADDRESS_BYTES);
     body.copy(packet, IPV6.headerBytes, IPV6.keptBytes);
     return packet;
-  }
-
-  private checkIpv4(packet: Buffer, from: Peer): Buffer | DropReason {
-    if (packet.length < IPV4.headerBytes || packet.readUInt8(0) >> 4 !== 4) return "malformed";
-    if (packet.readUInt32BE(IPV4.source) !== from.certificate.ipv4?.address) return "spoofed-source";
-    return packet.readUInt32BE(IPV4.destination) === this.context.identity.certificate.ipv4?.address
-      ? packet
-      : "not-mesh-address";
   }
 }
 

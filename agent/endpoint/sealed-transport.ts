@@ -147,6 +147,7 @@ export class SealedTransport {
     const nowMs = this.context.now();
     conversation.lastHeardMs = nowMs;
     conversation.lastHop = lastHop;
+    peer.cameByWireAtMs = packet.wired ? nowMs : -Infinity;
 
     const reader = new Reader(plain);
     const flags = reader.uint(1);

@@ -1,5 +1,6 @@
 import type { Address } from "../../protocol/address.js";
 import { minBy } from "../../protocol/support/numbers.js";
+import type { FlowView } from "../../protocol/views.js";
 
 const RENEW_BEFORE_MS = 1000;
 
@@ -12,7 +13,11 @@ export interface FlowRule {
   priority: number;
   idleMs: number;
   hardMs: number;
-  origin: "controller" | "mesh";
+  origin: FlowView["origin"];
+  /** Of the destination's attachment that the route leads to. A later one replaces it, and an earlier one cannot. */
+  epoch?: number | undefined;
+  /** For a group session, whose id is the destination: the branch that leads to each member. */
+  tree?: { next: Map<Address, Address>; urgent: boolean };
 }
 
 export interface FlowEntry extends FlowRule {
@@ -35,6 +40,7 @@ export class FlowTable {
 
   /** An entry with the same match and priority is replaced, and its counters go on. */
   install(rule: FlowRule): FlowEntry | undefined {
+    if (rule.epoch !== undefined && !this.supersede(rule.destination, rule.epoch)) return undefined;
     const same = this.live(rule.destination).find((e) => e.source === rule.source && e.priority === rule.priority);
     if (same) this.remove(same);
     if (this.count >= this.capacity && !this.makeRoom(rule.priority)) return undefined;
@@ -52,6 +58,18 @@ export class FlowTable {
     this.count++;
     this.counters.flowsInstalled++;
     return entry;
+  }
+
+  /** Removes the routes to where a vehicle was before. Returns false if `epoch` is itself out of date. */
+  supersede(destination: Address, epoch: number): boolean {
+    const entries = this.live(destination);
+    if (entries.some((entry) => (entry.epoch ?? 0) > epoch)) return false;
+    for (const entry of entries) if (entry.epoch !== epoch) this.remove(entry);
+    return true;
+  }
+
+  get free(): number {
+    return this.capacity - this.entries().length;
   }
 
   /** Best first. */

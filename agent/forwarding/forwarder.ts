@@ -1,6 +1,13 @@
 import type { Address } from "../../protocol/address.js";
 import type { DropReason } from "../../protocol/drop-reasons.js";
-import { decodePacket, encodePacket, makePacket, type Packet, type PacketFields } from "../../protocol/packet.js";
+import {
+  decodePacket,
+  encodePacket,
+  makePacket,
+  type Packet,
+  type PacketFields,
+  Priority,
+} from "../../protocol/packet.js";
 import { randomUint } from "../../protocol/ports.js";
 import type { Context } from "../context.js";
 import type { HopObserver } from "../link/hop-sender.js";
@@ -8,7 +15,9 @@ import { type Transit, transitOf } from "../link/transit.js";
 import type { Neighbor } from "../neighbors/neighbor.js";
 import { Grade, type NeighborTable } from "../neighbors/neighbor-table.js";
 import { HANDFUL, type Strangers } from "../neighbors/strangers.js";
+import type { Backhaul } from "./backhaul.js";
 import type { FlowTable } from "./flow-table.js";
+import { bundle, unbundle } from "./legs.js";
 import type { Choice, NextHop } from "./next-hop.js";
 import { type Finders, isWorthASearch, Recovery } from "./recovery.js";
 import { SeenPackets } from "./seen-packets.js";
@@ -43,6 +52,7 @@ export class Forwarder implements HopObserver {
     private readonly strangers: Strangers,
     private readonly flows: FlowTable,
     private readonly nextHop: NextHop,
+    private readonly backhaul: Backhaul,
     private readonly links: ForwarderLinks,
   ) {
     this.recovery = new Recovery(context, strangers, nextHop, links);
@@ -80,6 +90,17 @@ export class Forwarder implements HopObserver {
     this.originate(this.unsealed(fields));
   }
 
+  /** Sends one payload to several members. Those that share a next hop share a packet. */
+  originateGroup(
+    fields: Omit<PacketFields, "source" | "destination">,
+    legs: Pick<Packet, "destination" | "key">[],
+  ): void {
+    const packet = { ...this.unsealed({ ...fields, destination: 0 }), expiresAtMs: fields.expiresAtMs };
+    const copies = legs.map((leg) => makePacket({ ...packet, ...leg }));
+    for (const copy of copies) this.seen.check(copy);
+    this.routeAll(copies.map((copy) => transitOf(copy, this.context.now())));
+  }
+
   /** Sends a packet over one link, and nowhere else. */
   sendToNeighbor(neighbor: Neighbor, kind: number, payload: Buffer): void {
     const packet = this.unsealed({ kind, destination: neighbor.address, payload, hopLimit: 1 });
@@ -87,22 +108,9 @@ export class Forwarder implements HopObserver {
   }
 
   receive(packet: Packet, from: Neighbor): void {
-    const { address } = this.context;
-    const transit = transitOf(packet, this.context.now(), from.address);
-    const sighting = this.seen.check(packet, from.address);
-    if (sighting === "copy") {
-      this.context.statistics.drop("duplicate");
-    } else if (packet.destination === address) {
-      this.links.deliver(packet, from);
-    } else {
-      if (sighting === "looped" && packet.perimeter) packet.perimeter.hopsLeft = 0;
-      transit.looped = sighting === "looped" && !packet.perimeter;
-      if (transit.looped && !packet.route) this.nextHop.forgetRoutes(transit);
-      // Our own packet, on its way back from a void: the next ones can take this route from here.
-      const place = packet.source === address ? (packet.route?.indexOf(address) ?? -1) : -1;
-      if (packet.route && place > 0) this.nextHop.installMeshPath(packet.destination, packet.route.slice(place + 1));
-      this.route(transit);
-    }
+    if (packet.legs) return this.routeAll(unbundle(packet).flatMap((copy) => this.admit(copy, from) ?? []));
+    const transit = this.admit(packet, from);
+    if (transit) this.route(transit);
   }
 
   /** There is news of a destination, or of the whole neighbourhood. */
@@ -152,33 +160,86 @@ export class Forwarder implements HopObserver {
     if (transit.packet.trace) this.links.traceEnded(transit.packet, reason);
   }
 
-  private route(transit: Transit): void {
-    const { packet } = transit;
-    if (packet.expiresAtMs <= this.context.now()) return this.drop(transit, "no-route");
-    if (packet.hops >= packet.hopLimit) return this.drop(transit, "hop-limit");
-    packet.target = this.nextHop.targetOf(transit);
+  /** Undefined unless the packet has to go on. */
+  private admit(packet: Packet, from: Neighbor): Transit | undefined {
+    const { address } = this.context;
+    const sighting = this.seen.check(packet, from.address);
+    if (sighting === "copy") {
+      this.context.statistics.drop("duplicate");
+      return undefined;
+    }
+    if (from.isWired && this.backhaul.arrived(packet, from)) this.wake(packet.source);
+    if (packet.destination === address) {
+      this.links.deliver(packet, from);
+      return undefined;
+    }
+    const transit = transitOf(packet, this.context.now(), from.address);
+    if (sighting === "looped" && packet.perimeter) packet.perimeter.hopsLeft = 0;
+    transit.looped = sighting === "looped" && !packet.perimeter;
+    // Two versions of a tree can make a circle between them.
+    packet.onTree &&= !transit.looped;
+    if (transit.looped && !packet.route) this.nextHop.forgetRoutes(transit);
+    // Our own packet, on its way back from a void: the next ones can take this route from here.
+    const place = packet.source === address ? (packet.route?.indexOf(address) ?? -1) : -1;
+    if (packet.route && place > 0) this.nextHop.installMeshPath(packet.destination, packet.route.slice(place + 1));
+    return transit;
+  }
 
+  private route(transit: Transit): void {
+    if (transit.packet.legs) return this.routeAll(unbundle(transit.packet).map((packet) => ({ ...transit, packet })));
+    const choice = this.decide(transit);
+    if (choice) this.send(transit, choice);
+  }
+
+  private routeAll(transits: Transit[]): void {
+    const byNeighbor = new Map<Neighbor, Transit[]>();
+    for (const transit of transits) {
+      const choice = this.decide(transit);
+      if (!choice) continue;
+      this.prepare(transit, choice);
+      // A walk has state of its own, which a leg has no room for.
+      if (choice.perimeter || transit.packet.walked) choice.neighbor.sender.send(transit);
+      else byNeighbor.set(choice.neighbor, [...(byNeighbor.get(choice.neighbor) ?? []), transit]);
+    }
+    for (const [neighbor, sharing] of byNeighbor) neighbor.sender.send(bundle(sharing));
+  }
+
+  /** Undefined if the packet was dropped, or waits. */
+  private decide(transit: Transit): Choice | undefined {
+    const { packet } = transit;
+    if (packet.expiresAtMs <= this.context.now()) return void this.drop(transit, "no-route");
+    if (packet.hops >= packet.hopLimit) return void this.drop(transit, "hop-limit");
+    packet.target = this.nextHop.targetOf(transit);
+    if (packet.hops === 0) packet.backhaul = this.backhaul.isBetterFor(packet);
     const choice = this.nextHop.choose(transit, Grade.marginal) ?? this.recovery.recover(transit);
-    if (choice && (packet.hopLimit > 1 || choice.neighbor.address === packet.destination)) this.send(transit, choice);
-    else if (isWorthASearch(packet)) this.hold(transit);
+    if (choice && (packet.hopLimit > 1 || choice.neighbor.address === packet.destination)) return choice;
+    if (isWorthASearch(packet)) this.hold(transit);
     else this.drop(transit, "no-route");
+    return undefined;
   }
 
   private send(transit: Transit, choice: Choice): void {
+    this.prepare(transit, choice);
+    choice.neighbor.sender.send(transit);
+  }
+
+  private prepare(transit: Transit, { neighbor, method, route, perimeter, flow }: Choice): void {
     const { packet } = transit;
     const leaving = makePacket(packet);
     leaving.hops++;
-    leaving.route = choice.route;
-    leaving.perimeter = choice.perimeter;
-    if (packet.trace)
-      leaving.trace = [...packet.trace, { id: this.context.identity.certificate.id, method: choice.method }];
-    if (choice.method === "greedy" && isWorthASearch(packet)) {
-      this.strangers.improveOn(this.neighbors.link(choice.neighbor.address), packet.destination, packet.target);
+    leaving.route = route;
+    leaving.perimeter = perimeter;
+    leaving.onTree = method === "tree";
+    if (packet.hops === 0 && packet.backhaul) leaving.epoch = this.backhaul.epoch;
+    if (neighbor.isWired) [leaving.wired, leaving.backhaul] = [true, false];
+    if (flow?.tree) leaving.priority = flow.tree.urgent ? Priority.urgent : Priority.normal;
+    if (packet.trace) leaving.trace = [...packet.trace, { id: this.context.identity.certificate.id, method }];
+    if (method === "greedy" && isWorthASearch(packet)) {
+      this.strangers.improveOn(this.neighbors.link(neighbor.address), packet.destination, packet.target);
     }
-    if (choice.flow) this.flows.countUse(choice.flow, packet.payload.length);
-    if (choice.flow && this.flows.isDueForRenewal(choice.flow)) this.links.askRoute(packet);
+    if (flow) this.flows.countUse(flow, packet.payload.length);
+    if (flow && this.flows.isDueForRenewal(flow)) this.links.askRoute(packet);
     transit.leaving = leaving;
-    choice.neighbor.sender.send(transit);
   }
 
   private hold(transit: Transit): void {

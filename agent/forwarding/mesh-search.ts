@@ -33,7 +33,7 @@ interface Search {
 /** Finds a node, its certificate and a path to it with no controller, by queries in growing rings. */
 export class MeshSearch {
   private readonly searches = new BoundedMap<Subject, Search>(MAX_SEARCHES);
-  private readonly rollCalls = new TokenBucket(0.2, 2);
+  private readonly rollCalls = new BoundedMap<Subject, TokenBucket>(MAX_SEARCHES);
 
   constructor(
     private readonly now: () => number,
@@ -67,9 +67,10 @@ export class MeshSearch {
     return (this.current(subject)?.ring ?? 0) > FIRST_THOROUGH_RING;
   }
 
-  /** Asks every node in reach to answer, so that all their names become known. */
-  callRoll(): void {
-    if (this.rollCalls.take(this.now())) this.flood.start(EVERYONE, MAX_ROUTE_HOPS, true);
+  /** Asks every node in reach to answer, or every one of a group, so that they become known. */
+  callRoll(subject: Subject = EVERYONE): void {
+    const budget = this.rollCalls.obtain(subject, () => new TokenBucket(0.2, 2));
+    if (budget.take(this.now())) this.flood.start(subject, MAX_ROUTE_HOPS, true);
   }
 
   found({ certificate, path }: Peer): void {

@@ -1,12 +1,14 @@
 import type { Address } from "../../protocol/address.js";
 import { advance, distanceM, speedMps } from "../../protocol/geometry.js";
-import type { HopMethod, Perimeter, Target } from "../../protocol/packet.js";
+import { sessionOf } from "../../protocol/group-packets.js";
+import { type HopMethod, PacketKind, type Perimeter, type Target } from "../../protocol/packet.js";
 import type { Context } from "../context.js";
 import type { Transit } from "../link/transit.js";
 import type { Neighbor } from "../neighbors/neighbor.js";
 import { Grade, type NeighborTable } from "../neighbors/neighbor-table.js";
 import type { OwnPosition } from "../own-position.js";
-import type { Peers } from "../peers.js";
+import { FRESH_PATH_MS, type Peers } from "../peers.js";
+import type { Backhaul } from "./backhaul.js";
 import type { FlowEntry, FlowTable } from "./flow-table.js";
 import { Greedy, isPlaced } from "./greedy.js";
 import { walkPerimeter } from "./perimeter.js";
@@ -18,7 +20,7 @@ const MOST_EXTRAPOLATION_MS = 15_000;
 const MEMORY_MS = 500;
 /** A carried packet heads for the last known position once a search has had this long. */
 const SETTLE_FOR_OLD_POSITION_MS = 1000;
-const FRESH_PATH_MS = 2000;
+
 const MESH_FLOW = { priority: 10, idleMs: 3000, hardMs: 10_000, origin: "mesh" } as const;
 
 export interface Choice {
@@ -39,13 +41,18 @@ export class NextHop {
     private readonly neighbors: NeighborTable,
     private readonly peers: Peers,
     private readonly flows: FlowTable,
+    private readonly backhaul: Backhaul,
   ) {
     this.greedy = new Greedy(context, neighbors);
   }
 
-  /** Source route, flow table, then position. Links worse than `worstGrade` are left out. */
+  /** Tree or source route, flow table, then the backhaul or position. Links worse than `worstGrade` are left out. */
   choose(transit: Transit, worstGrade: number): Choice | undefined {
-    const { route, destination } = transit.packet;
+    const { route, destination, kind, hops } = transit.packet;
+    // The old RSU may still be in reach, but it has to learn the way through the new one.
+    const first =
+      kind === PacketKind.handover && hops === 0 ? this.byRsu(worstGrade) : this.byTree(transit, worstGrade);
+    if (first) return first;
     const ahead = route?.includes(this.context.address)
       ? route.slice(route.indexOf(this.context.address) + 1)
       : undefined;
@@ -55,7 +62,12 @@ export class NextHop {
     if (byFlow) return byFlow;
     // A route that leads round a void is not given up for a moment's silence: greedy would lead back in.
     if (ahead && this.along(ahead, destination, Grade.doubted)) return undefined;
-    return this.byPosition(transit, worstGrade);
+    if (!transit.packet.backhaul) return this.byPosition(transit, worstGrade);
+    const direct = (grade: number): Choice | undefined => {
+      const neighbor = this.along([], destination, grade);
+      return neighbor && { neighbor, method: "direct" };
+    };
+    return direct(Grade.reliable) ?? this.byRsu(worstGrade) ?? direct(worstGrade);
   }
 
   /** Whether the controller has just said that no path leads to the destination. */
@@ -76,8 +88,9 @@ export class NextHop {
   /** The path that a query or a recent packet took, as a new flow entry. It needs no geometry. */
   byMeshPath(transit: Transit): Choice | undefined {
     const { destination } = transit.packet;
-    const path = this.peers.get(destination)?.path;
-    if (!path || this.context.now() - path.learntAtMs > FRESH_PATH_MS) return undefined;
+    const peer = this.peers.get(destination);
+    const path = peer?.hasFreshPath(this.context.now()) && peer.path;
+    if (!path) return undefined;
     if (!this.along(path.relays, destination, Grade.marginal)) return undefined;
     const flow = this.installMeshPath(destination, path.relays);
     return this.byRelays(path.relays, destination, Grade.marginal, "mesh-path", flow);
@@ -140,6 +153,18 @@ export class NextHop {
       this.context.settings.nextHopRule === "published" ? peer.preservedMs : Math.min(ageMs, MOST_EXTRAPOLATION_MS);
     const { lat, lon } = advance(track, leadMs);
     return { lat, lon, knownAtMs: track.atMs };
+  }
+
+  private byRsu(worstGrade: number): Choice | undefined {
+    const neighbor = this.backhaul.entrance(worstGrade);
+    return neighbor && { neighbor, method: "backhaul" };
+  }
+
+  private byTree({ packet }: Transit, worstGrade: number): Choice | undefined {
+    const [flow] = packet.onTree ? this.flows.matching(packet.source, sessionOf(packet.payload)) : [];
+    const next = flow?.tree?.next.get(packet.destination);
+    const neighbor = next === undefined ? undefined : this.along([], next, worstGrade);
+    return flow && neighbor && { neighbor, method: "tree", flow };
   }
 
   private byFlow(transit: Transit, worstGrade: number): Choice | undefined {

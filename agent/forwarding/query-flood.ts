@@ -35,6 +35,7 @@ const MAX_OVERHEARD = 64;
 export interface FloodActions {
   sendToNeighbor(neighbor: Neighbor, kind: number, payload: Buffer): void;
   answer(asker: Peer, place: LatLon | undefined): void;
+  isInGroup(subject: Subject): boolean;
 }
 
 /** Who has been heard to send one query. */
@@ -92,7 +93,7 @@ export class QueryFlood {
     note(copies, sender, this.strangers.offsetOf(sender));
     if (known) return;
     this.overheard.set(query.id, copies);
-    const isForUs = this.isForUs(query);
+    const isForUs = this.isForUs(query) || this.actions.isInGroup(query.subject);
     const alarm = this.context.alarms.create(() => {
       if (!this.accepted.has(query.id) && (isForUs || this.stragglerOf(query, copies))) link();
     });
@@ -129,7 +130,7 @@ export class QueryFlood {
     const { query } = accepted;
     accepted.isHandled = true;
     const isForUs = this.isForUs(query);
-    if (isForUs || query.subject === EVERYONE) {
+    if (isForUs || query.subject === EVERYONE || this.actions.isInGroup(query.subject)) {
       const asker = this.peers.learn(query.certificate);
       if (!asker || asker.certificate.address !== query.path[0]) return;
       asker.path = { relays: query.path.slice(1).reverse(), learntAtMs: this.context.now() };
@@ -142,11 +143,14 @@ export class QueryFlood {
     const bytes = encodeQuery(query);
     const tell = (link: Link | undefined): void =>
       link && this.actions.sendToNeighbor(link.neighbor, PacketKind.query, bytes);
-    const audience = this.audience(query, copies);
+    const everyone = this.audience(query, copies);
     const wanted = this.peers.get(query.subject)?.certificate.address;
-    const direct = audience.find((link) => link.neighbor.address === wanted && link.grade <= Grade.worthKeeping);
+    const direct = everyone.find((link) => link.neighbor.address === wanted && link.grade <= Grade.worthKeeping);
     if (direct) return tell(direct);
+    everyone.filter((link) => link.neighbor.isWired).forEach(tell);
+    const audience = everyone.filter((link) => !link.neighbor.isWired);
     if (this.strangers.crowd <= HANDFUL && audience.length <= UNICAST_FANOUT) return audience.forEach(tell);
+    if (audience.length === 0 && everyone.length > 0 && this.strangers.crowd === this.neighbors.size) return;
     if (!this.wouldAdd(query, copies, audience)) return;
     this.radio.multicast(FrameType.flood, Buffer.concat([Buffer.of(PacketKind.query), bytes]));
     // Multicast is not retried, and one loss at a gap in the traffic would end the flood there.
@@ -166,7 +170,7 @@ export class QueryFlood {
   private wouldAdd(query: Query, copies: Copies, audience: Link[]): boolean {
     // A roll call must reach each node over a link, and walls can belie positions in a small mesh.
     const isSmall = this.strangers.crowd <= HANDFUL;
-    if (copies.senders.size === 0 || query.subject === EVERYONE || (query.thorough && isSmall)) return true;
+    if (copies.senders.size === 0 || query.subject >= EVERYONE || (query.thorough && isSmall)) return true;
     if (copies.places.length === 0 || !audience.every(isPlaced)) return copies.senders.size < COPIES_TO_STAY_QUIET;
     return copies.senders.size < COPIES_THAT_SURROUND && this.unreached(query, copies).length > 0;
   }

@@ -1,4 +1,5 @@
 import type { Address, Subject } from "../../protocol/address.js";
+import { isFixed } from "../../protocol/certificate.js";
 import { isSealed, type Packet, PacketKind } from "../../protocol/packet.js";
 import { BoundedMap } from "../../protocol/support/bounded-map.js";
 import { TokenBucket } from "../../protocol/support/token-bucket.js";
@@ -12,6 +13,7 @@ import type { Choice, NextHop } from "./next-hop.js";
 const MAX_VOIDS = 1024;
 /** After a walk has come back, the next would only follow it. */
 const NO_WALK_MS = 3000;
+const BACKHAUL_SEARCH_MS = 800;
 
 /** The ways to find out what this node does not know. */
 export interface Finders {
@@ -25,7 +27,7 @@ export interface Finders {
 
 /** Housekeeping packets go if they can. A search on their behalf could set off further searches. */
 export function isWorthASearch({ kind }: Packet): boolean {
-  return isSealed(kind) && kind !== PacketKind.location;
+  return isSealed(kind) ? kind !== PacketKind.location : kind === PacketKind.group;
 }
 
 /** What is tried when no flow and no good link leads onward, cheapest first. */
@@ -44,7 +46,7 @@ export class Recovery {
     const { nextHop } = this;
     const { packet } = transit;
     const doubted = nextHop.choose(transit, Grade.doubted);
-    const mayLink = isWorthASearch(packet) && !packet.walked && !packet.entrusted;
+    const mayLink = isWorthASearch(packet) && !packet.walked && !packet.entrusted && !packet.backhaul;
     const isLinking = mayLink && this.strangers.inviteToward(packet.destination, packet.target);
     // A link that has been silent for a moment may yet answer.
     if (doubted?.neighbor.sender.isDoubted) return nextHop.byMeshPath(transit) ?? doubted;
@@ -53,12 +55,18 @@ export class Recovery {
     const back = packet.perimeter && this.turnBack(transit);
     if (back) return back;
     packet.route = undefined;
-    if (!transit.metVoid && packet.target) this.context.statistics.counters.voids++;
+    if (!transit.metVoid && packet.target && !packet.backhaul) this.context.statistics.counters.voids++;
     transit.metVoid = true;
     if (this.waitsForController(transit)) return undefined;
 
     const known = nextHop.byMeshPath(transit);
     if (known) return known;
+    if (packet.backhaul && !nextHop.isPartitioned(transit)) {
+      if (this.searchesBackhaul(transit)) return undefined;
+      packet.backhaul = false;
+      const byRadio = nextHop.choose(transit, Grade.marginal);
+      if (byRadio) return byRadio;
+    }
     const carrier = nextHop.byCarrier(transit);
     packet.entrusted = carrier !== undefined;
     if (carrier || nextHop.isPartitioned(transit)) return carrier === "keep" ? undefined : carrier;
@@ -79,6 +87,14 @@ export class Recovery {
     if (!isWorthASearch(packet)) return false;
     const isAsking = (!packet.target && this.finders.askPosition(packet.destination)) || this.finders.askRoute(packet);
     return isAsking && this.context.now() - arrivedAtMs < 2 * this.context.settings.controllerTimeoutMs;
+  }
+
+  /** With no word from a controller, a query over the wires is tried before the radio. */
+  private searchesBackhaul({ packet, arrivedAtMs }: Transit): boolean {
+    const isWorthIt = isFixed(this.context.identity.certificate) && isWorthASearch(packet);
+    if (!isWorthIt || this.context.now() - arrivedAtMs > BACKHAUL_SEARCH_MS) return false;
+    this.finders.seek(packet.destination, "soon");
+    return true;
   }
 
   private walkOrSearch(transit: Transit): Choice | undefined {

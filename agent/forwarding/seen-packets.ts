@@ -12,7 +12,7 @@ export class SeenPackets {
     // A packet may rightly pass twice: toward a void, and back on a route or a perimeter walk.
     // A walk may even pass several times, but not over the same edge.
     const mode = packet.route ? 1 : packet.perimeter ? 2 : packet.walked ? 3 : 0;
-    const key = (packet.stream + packet.sequence + (mode === 2 ? from : 0)) * 4 + mode;
+    const key = (packet.stream + packet.sequence + packet.destination + (mode === 2 ? from : 0)) * 4 + mode;
     const hopsThen = this.recent.get(key) ?? this.older.get(key);
     // The shortest loop takes two hops.
     if (hopsThen !== undefined && packet.hops < hopsThen + 2) return "copy";

@@ -7,7 +7,7 @@ import { NO_BYTES } from "../../protocol/support/bytes.js";
 import { clamp } from "../../protocol/support/numbers.js";
 import type { Context } from "../context.js";
 import { LinkMtu } from "./link-mtu.js";
-import type { Pacing } from "./pacing.js";
+import { ACK_DELAY_MS, type Pacing } from "./pacing.js";
 import { PacketQueue } from "./packet-queue.js";
 import type { LinkSession } from "./session.js";
 import type { Transit } from "./transit.js";
@@ -82,6 +82,7 @@ export class HopSender {
   }
 
   send(transit: Transit): void {
+    transit.queuedAtMs = this.context.now();
     const evicted = this.queue.push(transit);
     if (evicted) this.observer.drop(evicted, "queue-full");
     this.fillWindow();
@@ -200,7 +201,10 @@ export class HopSender {
     while (this.flights.length < this.pacing.window) {
       const transit = this.queue.shift();
       if (!transit) return;
-      if (transit.packet.expiresAtMs <= this.context.now()) this.observer.drop(transit, "expired");
+      const nowMs = this.context.now();
+      const inDriverMs = Math.max(0, this.pacing.rttMs - this.pacing.baseRttMs - ACK_DELAY_MS);
+      this.context.statistics.queueDelay.add(nowMs - transit.queuedAtMs + inDriverMs);
+      if (transit.packet.expiresAtMs <= nowMs) this.observer.drop(transit, "expired");
       else this.launch(transit);
     }
   }

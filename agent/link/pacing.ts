@@ -53,7 +53,8 @@ export class Pacing {
   window = 2 * LEAST_WINDOW;
   rttMs: number;
   private deviationMs: number;
-  private baseRttMs = Infinity;
+  /** The round trip with no queue. */
+  baseRttMs: number;
   private baseRttAtMs = -Infinity;
 
   constructor(
@@ -61,6 +62,7 @@ export class Pacing {
     firstRttMs: number,
   ) {
     this.rttMs = firstRttMs;
+    this.baseRttMs = firstRttMs;
     this.deviationMs = firstRttMs / 4;
   }
 

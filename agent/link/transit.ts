@@ -9,6 +9,8 @@ export interface Transit {
   leaving: Packet;
   from: Address | undefined;
   arrivedAtMs: number;
+  /** When it joined the queue of the link that is being tried. */
+  queuedAtMs: number;
   /** It has been here before, so what was chosen then led in a circle. */
   looped: boolean;
   metVoid: boolean;
@@ -24,6 +26,7 @@ export function transitOf(packet: Packet, arrivedAtMs: number, from?: Address): 
     leaving: packet,
     from,
     arrivedAtMs,
+    queuedAtMs: arrivedAtMs,
     looped: false,
     metVoid: false,
     diversions: 0,

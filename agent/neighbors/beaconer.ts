@@ -1,3 +1,4 @@
+import { isFixed } from "../../protocol/certificate.js";
 import { type Beacon, encodeBeacon, shortAddress } from "../../protocol/frames/beacon.js";
 import { FrameType } from "../../protocol/frames/header.js";
 import { advance, distanceM, speedMps, type Track, trackOf } from "../../protocol/geometry.js";
@@ -32,7 +33,7 @@ export class Beaconer {
     private readonly position: OwnPosition,
     private readonly neighbors: NeighborTable,
     private readonly strangers: Strangers,
-    private readonly uplinkHops: () => number,
+    private readonly news: () => Pick<Beacon, "uplinkHops" | "warnings">,
   ) {
     this.lastIntervalMs = context.settings.beaconIntervalMs;
     this.alarm = context.alarms.create(() => this.send());
@@ -46,7 +47,9 @@ export class Beaconer {
       role: this.context.identity.certificate.role,
       sequence: this.sequence,
       intervalMs: this.lastIntervalMs,
-      uplinkHops: this.uplinkHops(),
+      ...this.news(),
+      hasBackhaul: this.neighbors.hasBackhaul,
+      queueMs: isFixed(this.context.identity.certificate) ? this.context.statistics.queueDelay.meanMs : 0,
       mtu: this.context.host.radioMtu(),
       motion,
       estimated: motion !== undefined && !this.position.hasFix,
@@ -74,7 +77,8 @@ export class Beaconer {
     const beacon = { ...this.describe(), ...this.reports() };
     this.lastSentMs = this.context.now();
     this.announced = beacon.motion && trackOf(beacon.motion, this.lastSentMs);
-    this.radio.multicast(FrameType.beacon, encodeBeacon(beacon));
+    const wires = [...this.context.settings.backhaul, ...this.neighbors.wired()].map(({ endpoint }) => endpoint);
+    this.radio.multicast(FrameType.beacon, encodeBeacon(beacon), new Set(wires));
     this.context.statistics.counters.beaconsSent++;
     this.alarm.after(this.lastIntervalMs * (1 + JITTER * (2 * this.context.random.fraction() - 1)));
   }
@@ -82,7 +86,7 @@ export class Beaconer {
   private intervalMs(): number {
     const motion = this.position.motion();
     // A node that does not know where it is may well be moving.
-    const standing = motion !== undefined && speedMps(motion) < MOVING_MPS;
+    const standing = motion ? speedMps(motion) < MOVING_MPS : isFixed(this.context.identity.certificate);
     // The interval grows with the crowd, so that its beacons take a fixed share of the air.
     const slowdown = (standing ? STANDING_SLOWDOWN : 1) * Math.max(1, this.strangers.crowd / HANDFUL);
     return clamp(this.context.settings.beaconIntervalMs * slowdown, LEAST_GAP_MS, MOST_INTERVAL_MS);

@@ -1,6 +1,8 @@
 import type { Address } from "../../protocol/address.js";
+import { isWire } from "../../protocol/backhaul.js";
+import { isFixed } from "../../protocol/certificate.js";
 import type { DropReason } from "../../protocol/drop-reasons.js";
-import { decodeBeacon } from "../../protocol/frames/beacon.js";
+import { type Beacon, decodeBeacon } from "../../protocol/frames/beacon.js";
 import { FrameType, HEADER_BYTES, WIRE_VERSION } from "../../protocol/frames/header.js";
 import { decodeMulticast, isSignedBy } from "../../protocol/frames/multicast.js";
 import { BoundedMap } from "../../protocol/support/bounded-map.js";
@@ -18,6 +20,8 @@ const MAX_OVERHEARD = 8;
 export interface FrameConsumer {
   packet(bytes: Buffer, from: Neighbor, waitedMs: number): void;
   flood(body: Buffer, from: Neighbor): void;
+  /** Any beacon on the radio. A stranger's is not authenticated. */
+  beacon(beacon: Beacon): void;
   /** A flood from a stranger. After `link`, it comes again through `flood` if it proves authentic. */
   overheard(body: Buffer, sender: Address, link: () => void): void;
 }
@@ -66,6 +70,8 @@ export class FrameReceiver {
     if (frame[0] !== WIRE_VERSION) return "unknown-version";
     const type = frame[1];
     const sender = frame.readUIntBE(2, 6);
+    const known = isWire(from) ? this.neighbors.acquaintance(sender) : undefined;
+    if (known && !isFixed(known.peer.certificate)) return "stranger";
     if (type === FrameType.unicast) return this.handleUnicast(frame, sender, from);
 
     const nowMs = this.context.now();
@@ -82,7 +88,7 @@ export class FrameReceiver {
     const body = neighbor ? neighbor.session.open(frame) : "stranger";
     if (body === "stranger" || body === "forged") this.handshakes.open(sender, from);
     if (typeof body === "string" || !neighbor) return body as DropReason;
-    if (from !== neighbor.endpoint) [neighbor.endpoint, neighbor.otherEndpoint] = [from, neighbor.endpoint];
+    neighbor.heardAt(from, true);
     this.strangers.linked(sender);
     if (body.ack && this.neighbors.get(sender)) neighbor.sender.handleAck(body.ack);
     this.neighbors.heardFrom(neighbor);
@@ -105,7 +111,9 @@ export class FrameReceiver {
         });
         return undefined;
       }
-      if (!this.strangers.wants(sender, from, decodeBeacon(body))) return undefined;
+      const beacon = decodeBeacon(body);
+      if (!isWire(from)) this.consumer.beacon(beacon);
+      if (!isWire(from) && !this.strangers.wants(sender, from, beacon)) return undefined;
     }
     const neighbor = this.neighbors.acquaintance(sender);
     if (neighbor?.boot !== boot) {
@@ -115,7 +123,7 @@ export class FrameReceiver {
     const onOtherInterface = counter === neighbor.multicastCounter && neighbor.lastMulticastFrom !== from;
     if (counter <= neighbor.multicastCounter && !onOtherInterface) return "replayed";
     if (!isSignedBy(fleet.crypto, frame, neighbor.peer.certificate.publicKey)) return "forged";
-    if (from !== neighbor.endpoint) neighbor.otherEndpoint = from;
+    neighbor.heardAt(from, false);
     if (onOtherInterface) return undefined;
 
     this.strangers.linked(sender);
@@ -123,6 +131,7 @@ export class FrameReceiver {
     neighbor.lastMulticastFrom = from;
     if (frame[1] === FrameType.beacon) {
       this.neighbors.handleBeacon(neighbor, decodeBeacon(body));
+      if (!isWire(from)) this.consumer.beacon(neighbor.beacon);
     } else {
       this.neighbors.heardFrom(neighbor);
       this.consumer.flood(body, neighbor);

@@ -1,5 +1,8 @@
 // Three frames make a link: a challenge, an answer with a challenge of its own, and the answer to that.
+
 import type { Address } from "../../protocol/address.js";
+import { isWire } from "../../protocol/backhaul.js";
+import { isFixed } from "../../protocol/certificate.js";
 import type { DropReason } from "../../protocol/drop-reasons.js";
 import { CHALLENGE_BYTES, decodeHello, encodeHello, isProven } from "../../protocol/frames/hello.js";
 import { BoundedMap } from "../../protocol/support/bounded-map.js";
@@ -77,6 +80,7 @@ export class Handshakes {
     if (!this.budget.take(this.context.now())) return "rate-limited";
     const peer = hello.certificate ? this.peers.learn(hello.certificate) : this.peers.get(sender);
     if (peer?.certificate.address !== sender) return "forged";
+    if (isWire(endpoint) && !isFixed(peer.certificate)) return "stranger";
     const { answer } = hello;
     if (answer && !isProven(identity.fleet.crypto, frame, this.peers.secretWith(peer))) return "forged";
 

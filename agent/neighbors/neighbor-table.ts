@@ -1,4 +1,5 @@
 import type { Address } from "../../protocol/address.js";
+import { isFixed } from "../../protocol/certificate.js";
 import type { Beacon } from "../../protocol/frames/beacon.js";
 import { distanceM, length, linkLifetimeMs, type Motion, offset, type Vector } from "../../protocol/geometry.js";
 import { BoundedMap } from "../../protocol/support/bounded-map.js";
@@ -56,6 +57,14 @@ export class NeighborTable {
     return this.present.values();
   }
 
+  wired(): Neighbor[] {
+    return isFixed(this.context.identity.certificate) ? [...this.all()].filter((neighbor) => neighbor.isWired) : [];
+  }
+
+  get hasBackhaul(): boolean {
+    return this.wired().some((neighbor) => neighbor.isUsable);
+  }
+
   /** A neighbour, or a former one whose session still stands. */
   acquaintance(address: Address): Neighbor | undefined {
     return this.present.get(address) ?? this.departed.get(address);
@@ -63,7 +72,10 @@ export class NeighborTable {
 
   add(neighbor: Neighbor): void {
     const replaced = this.present.get(neighbor.address);
-    const worst = !replaced && this.size >= MAX_NEIGHBORS ? minBy(this.all(), (other) => other.quality) : undefined;
+    const worst =
+      !replaced && this.size >= MAX_NEIGHBORS
+        ? minBy(this.all(), (other) => other.quality + Number(other.isWired))
+        : undefined;
     if (worst) this.remove(worst);
     this.departed.delete(neighbor.address);
     this.present.set(neighbor.address, neighbor);
@@ -103,7 +115,8 @@ export class NeighborTable {
   }
 
   private assess(neighbor: Neighbor, own: Motion | undefined): Link {
-    const theirs = own && neighbor.motion();
+    // A wire has no length that matters, and takes no part in forwarding by position.
+    const theirs = own && !neighbor.isWired ? neighbor.motion() : undefined;
     const lifetimeMs = own && theirs ? linkLifetimeMs(own, theirs, this.range.usableM) : Infinity;
     const place = own && theirs && offset(own, theirs);
     const grade = Math.max(
@@ -135,7 +148,7 @@ export class NeighborTable {
   }
 
   private learnRange(neighbor: Neighbor, heard: number, missed: number): void {
-    const own = this.position.hasFix && !neighbor.beacon.estimated && this.position.motion();
+    const own = this.position.hasFix && !neighbor.beacon.estimated && !neighbor.isWired && this.position.motion();
     const theirs = own && neighbor.motion();
     if (own && theirs) this.range.observe(distanceM(own, theirs), heard, missed);
   }

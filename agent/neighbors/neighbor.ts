@@ -1,4 +1,5 @@
 import type { Address } from "../../protocol/address.js";
+import { isWire } from "../../protocol/backhaul.js";
 import { type Beacon, shortAddress } from "../../protocol/frames/beacon.js";
 import { advance, type Motion, type Track, trackOf } from "../../protocol/geometry.js";
 import type { Context, Endpoint } from "../context.js";
@@ -80,6 +81,10 @@ export class Neighbor {
     this.adopt(introduction.beacon);
   }
 
+  get isWired(): boolean {
+    return isWire(this.endpoint);
+  }
+
   get inboundQuality(): number {
     return this.heard / this.expected;
   }
@@ -119,6 +124,13 @@ export class Neighbor {
   /** Extrapolated to now. */
   motion(): Motion | undefined {
     return this.track && advance(this.track, this.context.now() - this.track.atMs);
+  }
+
+  /** We answer where its unicast comes from, but a wire is kept for as long as it works. */
+  heardAt(from: Endpoint, byUnicast: boolean): void {
+    if (from === this.endpoint) return;
+    this.otherEndpoint = from;
+    if (isWire(from) === this.isWired ? byUnicast : !this.isWired) this.tryOtherEndpoint();
   }
 
   /** Returns how many missed beacons this one reveals. */

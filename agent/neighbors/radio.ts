@@ -11,9 +11,12 @@ export class Radio {
     return { boot: this.context.boot, counter: this.counter };
   }
 
-  multicast(type: number, body: Buffer): void {
+  /** A wire has no multicast, so each of `wires` gets a copy. */
+  multicast(type: number, body: Buffer, wires: Iterable<Endpoint> = []): void {
     this.counter++;
-    this.context.host.multicast(this.counted(encodeMulticast(this.context.identity, type, this.freshness, body)));
+    const frame = encodeMulticast(this.context.identity, type, this.freshness, body);
+    if (this.context.identity.certificate.role !== "server") this.context.host.multicast(this.counted(frame));
+    for (const wire of wires) this.unicast(frame, wire);
   }
 
   unicast(frame: Buffer, to: Endpoint): void {

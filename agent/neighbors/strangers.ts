@@ -81,6 +81,15 @@ export class Strangers {
     return own && track && offset(own, advance(track, this.context.now() - track.atMs));
   }
 
+  /** Metres from this node to each node in earshot, linked or not. Undefined for one with no position. */
+  crowdOffsets(): (Vector | undefined)[] {
+    const linked = this.neighbors.links().filter(({ neighbor }) => !neighbor.isWired);
+    return [
+      ...linked.map((link) => link.offset),
+      ...Array.from(this.heard.keys(), (address) => this.offsetOf(address)),
+    ];
+  }
+
   linked(address: Address): void {
     if (this.heard.delete(address)) this.coverage = undefined;
   }
@@ -102,6 +111,9 @@ export class Strangers {
     const lifetimeMs =
       own && beacon.motion ? linkLifetimeMs(own, beacon.motion, this.neighbors.range.usableM) : Infinity;
     if (isSettled && this.crowd <= this.context.settings.crowd && lifetimeMs >= LASTS_MS.companion) return true;
+    // A vehicle needs a link to each RSU that it may attach to next.
+    const mayAttach = beacon.role === "rsu" && this.context.identity.certificate.role === "vehicle";
+    if (mayAttach && lifetimeMs >= LASTS_MS.needed) return this.demandBudget.take(nowMs);
     if (!this.idleBudget.has(nowMs)) return false;
     const isWanted =
       own && beacon.motion ? this.fillsGap(offset(own, beacon.motion), lifetimeMs) : this.neighbors.size < BLIND_LINKS;

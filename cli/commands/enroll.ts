@@ -1,33 +1,100 @@
-import { join } from "node:path";
+import { dirname } from "node:path";
 import { hostView } from "../../agent/views.js";
-import { DEFAULT_BROKER_URL, enroll } from "../../daemon/fleet/authority.js";
+import { DEFAULT_BROKER_URL, type Enrolled, enrollAll } from "../../daemon/fleet/authority.js";
+import type { Enrolment } from "../../daemon/fleet/enrolment.js";
 import type { PriorityClass, Role } from "../../protocol/certificate.js";
-import { print, printJson } from "../output.js";
+import { formatSubnet } from "../../protocol/subnet.js";
+import { UserError } from "../../protocol/support/errors.js";
+import { readEnrolments } from "../enrolment-table.js";
+import { plural, print, printable, printJson, printTable } from "../output.js";
 
 interface Options {
   fleet: string;
   out: string;
+  csv?: string;
   role?: Role;
   class?: PriorityClass;
   ipv4?: string;
+  group?: string[];
+  subnet?: string[];
+  zone?: string;
   url?: string;
   replace?: boolean;
   json?: boolean;
 }
 
-export async function run(id: string, options: Options): Promise<void> {
-  const { certificate, fleetId, url } = await enroll({
-    ...options,
-    id,
-    fleetDir: options.fleet,
-    outDir: options.out,
+export async function run(id: string | undefined, options: Options): Promise<void> {
+  const { role, ipv4, zone, url, replace } = options;
+  const common = {
+    role,
     priorityClass: options.class,
-  });
-  const host = hostView(fleetId, certificate);
-  const config = join(options.out, "roadhop.toml");
-  if (options.json) return printJson({ ...host, role: certificate.role, class: certificate.priorityClass, config });
-  print(`Enrolled ${id} (${certificate.role}) as ${host.address}${host.ipv4 ? ` and ${host.ipv4}` : ""}.`);
-  print(`  Copy ${options.out} to the device, and run:  roadhop agent --config ${config}`);
-  if (url === DEFAULT_BROKER_URL)
-    print("  It looks for the controller on its own machine. Set controller.url to change that.");
+    ipv4,
+    groups: options.group,
+    subnets: options.subnet,
+    zone,
+    url,
+    replace,
+  };
+  const csv = options.csv ?? (id && /\.(csv|tsv|txt)$/i.test(id) ? id : undefined);
+  if ((id === undefined) === (options.csv === undefined))
+    throw new UserError("Give a node's id, or --csv with a list of nodes, and not both.");
+  const requests = csv ? fromTable(csv, options.out, common) : [{ ...common, id: id as string, outDir: options.out }];
+  const enrolled = await enrollAll(options.fleet, requests);
+  const [first] = enrolled as [Enrolled];
+  if (options.json) return printJson(csv ? enrolled.map(describe) : describe(first));
+  if (csv) printMany(enrolled);
+  else printOne(first);
+  if (first.url === DEFAULT_BROKER_URL)
+    print(`  ${csv ? "Each" : "It"} looks for the controller on its own machine. Set controller.url to change that.`);
+}
+
+/** The flags fill the blank cells. */
+function fromTable(path: string, outDir: string, common: Partial<Enrolment>): Enrolment[] {
+  const { requests, unused } = readEnrolments(path, outDir);
+  if (unused.length > 0)
+    process.stderr.write(`${printable(`${path}: these columns are not used: ${unused.join(", ")}.`)}\n`);
+  return requests.map(
+    (row) =>
+      ({
+        ...common,
+        ...Object.fromEntries(Object.entries(row).filter(([, value]) => value !== undefined)),
+      }) as Enrolment,
+  );
+}
+
+function describe({ certificate, fleetId, config }: Enrolled) {
+  const { role, priorityClass, groups, subnets } = certificate;
+  return {
+    ...hostView(fleetId, certificate),
+    role,
+    class: priorityClass,
+    groups,
+    subnets: subnets.map(formatSubnet),
+    config,
+  };
+}
+
+function printOne(enrolled: Enrolled): void {
+  const { id, role, address, ipv4, subnets, config } = describe(enrolled);
+  const isController = role === "controller";
+  print(
+    isController
+      ? `Enrolled ${id} as a fog controller.`
+      : `Enrolled ${id} (${role}) as ${address}${ipv4 ? ` and ${ipv4}` : ""}.`,
+  );
+  print(
+    `  Copy ${dirname(config)} to the device, and run: roadhop ${isController ? "controller" : "agent"} --config ${config}`,
+  );
+  if (subnets.length > 0)
+    print(
+      `  Nodes that were enrolled earlier need: ip.routes = ${JSON.stringify(subnets.map((subnet) => `${subnet} via ${id}`))}`,
+    );
+}
+
+function printMany(enrolled: Enrolled[]): void {
+  const rows = enrolled
+    .map(describe)
+    .map((node) => [node.id, node.role, node.class, node.address, node.ipv4, dirname(node.config)]);
+  printTable(["NODE", "ROLE", "CLASS", "ADDRESS", "IPV4", "FOLDER"], rows);
+  print(`Enrolled ${plural(enrolled.length, "node")}. Copy each folder to its device.`);
 }

@@ -25,12 +25,13 @@ export function run(options: Options): Promise<void> {
 }
 
 function show(message: Message, { json, raw }: Options): void {
-  const { from, port, hops, data } = message;
+  const { from, port, hops, data, warning, group, session } = message;
+  const kind = warning ? `warning, class ${warning.class}, ` : session ? `to ${printable(group ?? session)}, ` : "";
   const text = isUtf8(data) ? data.toString() : null;
   if (json) printJson({ ...message, data: data.toString("base64"), text });
   else if (raw) process.stdout.write(data);
   else
     print(
-      `${from} (port ${port}, ${plural(hops, "hop")}): ${text === null ? `${data.length} bytes; --raw prints them` : printable(text)}`,
+      `${from} (${kind}port ${port}, ${plural(hops, "hop")}): ${text === null ? `${data.length} bytes; --raw prints them` : printable(text)}`,
     );
 }

@@ -15,10 +15,10 @@ export function printNeighbors(neighbors: NeighborView[]): void {
     value === null ? null : `${Math.round(value)} ${name}`;
   printTable(
     ["NEIGHBOUR", "ROLE", "LINK", "DISTANCE", "SPEED", "HEARD IN/OUT", "LASTS", "RTT"],
-    neighbors.map(({ id, role, state, distanceM, speedMps, quality, lifetimeS, rttMs }) => [
+    neighbors.map(({ id, role, state, wired, distanceM, speedMps, quality, lifetimeS, rttMs }) => [
       id,
       role,
-      state,
+      wired ? `${state}, wire` : state,
       unit(distanceM, "m"),
       unit(speedMps, "m/s"),
       `${Math.round(100 * quality.inbound)}% / ${Math.round(100 * quality.outbound)}%`,

@@ -1,7 +1,6 @@
-import { buffer } from "node:stream/consumers";
-import { readBytes } from "../../config/text-file.js";
 import { UserError } from "../../protocol/support/errors.js";
 import type { MessagePriority } from "../../protocol/views.js";
+import { contentOf } from "../content.js";
 import { explainFailure } from "../failures.js";
 import type { ConfigOptions } from "../options.js";
 import { plural, print, printJson } from "../output.js";
@@ -35,12 +34,4 @@ export async function run(to: string, words: string[], options: Options): Promis
     if (!options.json)
       print(`Delivered to ${to} over ${plural(outcome.hops, "hop")}; the receipt took ${outcome.elapsedMs} ms.`);
   });
-}
-
-async function contentOf(words: string[], file: string | undefined): Promise<Buffer> {
-  if (words.length > 0 && file) throw new UserError("Give the message as text or with --file, not both.");
-  if (words.length > 0) return Buffer.from(words.join(" "));
-  if (file && file !== "-") return readBytes(file, "the message file");
-  if (!file && process.stdin.isTTY) throw new UserError("Give the message as text, with --file, or on standard input.");
-  return buffer(process.stdin);
 }

@@ -1,9 +1,11 @@
 import { loadConfig } from "../../config/load.js";
-import type { ControllerStatus, PositionView, Status } from "../../protocol/views.js";
+import type { ControllerStatus, HandoverStatus, HandoverView, PositionView, Status } from "../../protocol/views.js";
 import { type ConfigOptions, sourceOf } from "../options.js";
 import { plural, print, printJson, printTable, tally } from "../output.js";
 import { askController, withAgent } from "../session.js";
 import { printNeighbors } from "./neighbors.js";
+
+const HANDOVERS_SHOWN = 3;
 
 export async function run(options: ConfigOptions): Promise<void> {
   const status =
@@ -33,9 +35,10 @@ function printAgent(status: Status): void {
       ["Position", position ? place(position) : `no fix${estimate ? `; estimated at ${place(estimate)}` : ""}`],
       [
         "Radio",
-        `${interfaces}; ${plural(status.heard, "node")} in earshot; usable range ${radio.usableRangeM} m (set: ${radio.rangeM} m)`,
+        `${interfaces || "none"}; ${plural(status.heard, "node")} in earshot; usable range ${radio.usableRangeM} m (set: ${radio.rangeM} m)`,
       ],
       ["Controller", describeController(status.controller)],
+      ...describeAttachment(status),
       ["Flows", status.flows],
       [
         "Waiting",
@@ -48,17 +51,40 @@ function printAgent(status: Status): void {
   printNeighbors(status.neighbors);
 }
 
+function describeAttachment({ role, attachment: { rsu, zone, handovers, vehicles } }: Status): [string, string][] {
+  const handover = ({ from, to, agoS, prepared, tookMs }: HandoverView): string =>
+    `${from ?? "none"} to ${to}, ${Math.round(agoS)} s ago, in ${tookMs} ms${prepared ? ", rules were waiting" : ""}`;
+  const rows: [string, string][] = [["Zone", zone]];
+  if (role === "rsu") rows.push(["Attached", vehicles.join(", ") || "no vehicle"]);
+  if (role === "vehicle") rows.push(["RSU", rsu ?? "none"]);
+  if (handovers.length > 0) rows.push(["Handovers", handovers.slice(0, HANDOVERS_SHOWN).map(handover).join("\n")]);
+  return rows;
+}
+
+function describeHandovers({ count, withFlows, observedHitRatio, plannedHitRatio }: HandoverStatus): string {
+  const percent = (ratio: number | null): string => (ratio === null ? "-" : `${(100 * ratio).toFixed(1)}%`);
+  return withFlows === 0
+    ? String(count)
+    : `${count}; of ${withFlows} with flows, ${percent(observedHitRatio)} found their rules waiting (planned: ${percent(plannedHitRatio)})`;
+}
+
 function describeController({ connected, via, url, reiWaiting }: Status["controller"]): string {
   if (connected)
     return `connected ${via ? `through ${via}` : `at ${url}`}; ${plural(reiWaiting, "REI record")} to send`;
   return url ? `not connected to ${url}; the mesh works without it` : "none";
 }
 
-function printController({ fleet, uptimeS, broker, nodes, reiRecords, counters }: ControllerStatus): void {
+function printController(status: ControllerStatus): void {
+  const { fleet, uptimeS, broker, nodes, reiRecords, counters, zone, central, zones, backhaul, sessions } = status;
+  const role =
+    central === null ? "central" : `fog for zone ${zone}; the central one ${central ? "answers" : "does not answer"}`;
+  const served = zones.filter(({ controller }) => controller).map(({ id, controller }) => `${id} (${controller})`);
   printTable(
     [],
     [
-      ["Controller", `fleet ${fleet}, up ${uptimeS} s`],
+      ["Controller", `fleet ${fleet}, up ${uptimeS} s, ${role}`],
+      ["Zones", served.join(", ")],
+      ["Handovers", describeHandovers(status.handovers)],
       [
         "Broker",
         `${broker.url} (${broker.embedded ? "embedded" : "outside"}, ${broker.connected ? "connected" : "not connected"})`,
@@ -70,16 +96,36 @@ function printController({ fleet, uptimeS, broker, nodes, reiRecords, counters }
   print("");
   if (nodes.length === 0) return print("No node has reported.");
   printTable(
-    ["NODE", "ROLE", "POSITION", "AMD", "NEIGHBOURS", "REPORTED"],
-    nodes.map(({ id, role, position, amdMps, neighbors, lastReportS }) => {
+    ["NODE", "ROLE", "ZONE", "RSU", "POSITION", "AMD", "NEIGHBOURS", "REPORTED"],
+    nodes.map(({ id, role, zone, rsu, position, amdMps, neighbors, lastReportS }) => {
       return [
         id,
         role,
+        zone,
+        rsu,
         position && `${position.lat}, ${position.lon}`,
         `${amdMps} m/s`,
         neighbors,
         `${lastReportS} s ago`,
       ];
     }),
+  );
+  const printSection = (head: string[], rows: Parameters<typeof printTable>[1]): void => {
+    if (rows.length === 0) return;
+    print("");
+    printTable(head, rows);
+  };
+  printSection(
+    ["WIRE", "MBIT/S", "RESERVED", "DELAY"],
+    backhaul.map(({ a, b, megabits, reservedMegabits, delayMs }) => [
+      `${a} - ${b}`,
+      megabits,
+      reservedMegabits,
+      `${delayMs} ms`,
+    ]),
+  );
+  printSection(
+    ["SESSION", "CLASS", "STATE", "MEMBERS", "BUILT ON"],
+    sessions.map((one) => [one.id, one.class, one.state, one.members, one.scope]),
   );
 }

@@ -13,6 +13,8 @@ const MEANINGS: Record<string, string> = {
   perimeter: "round the edge of a void",
   "mesh-path": "a path found through the mesh",
   carrier: "toward the vehicle that will carry it",
+  backhaul: "to an RSU, to go on by wire",
+  tree: "a group session's tree",
 } satisfies Record<HopMethod, string>;
 
 export async function run(to: string, options: ConfigOptions & { timeout: number }): Promise<void> {

@@ -2,12 +2,12 @@ import { createPrivateKey, generateKeyPairSync, type KeyObject } from "node:cryp
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import * as v from "valibot";
-import { parseBrokerUrl } from "../../config/setting.js";
-import { agentToml, controllerToml, mosquittoAcl, mosquittoConf } from "../../config/templates.js";
-import { addressOf, checkId, fleetIdOf, formatIpv4, parseIpv4 } from "../../protocol/address.js";
-import { type Certificate, type Claims, type Ipv4Assignment, issueCertificate } from "../../protocol/certificate.js";
+import { controllerToml, mosquittoAcl, mosquittoConf, nodeToml } from "../../config/templates.js";
+import { fleetIdOf } from "../../protocol/address.js";
+import { type Certificate, type Claims, issueCertificate } from "../../protocol/certificate.js";
 import { sodiumSuite } from "../../protocol/crypto.js";
 import { UserError } from "../../protocol/support/errors.js";
+import { checkUrl, type Enrolment, planEnrolments } from "./enrolment.js";
 import { certificateToPem, KeyFile, loadIdentity, meshKeyPair, readKeyFile } from "./key-files.js";
 import { authorityDir, CONTROLLER_ID, loadRoster, rosterDir } from "./roster.js";
 import { type Issuer, issueX509, type Usage } from "./x509.js";
@@ -17,17 +17,6 @@ const FleetFile = v.object({ format: v.literal(1), url: v.string() });
 
 interface Authority extends Issuer {
   certificatePem: string;
-}
-
-/** With `replace`, what is left out stays as it was. */
-export interface Enrolment extends Partial<Pick<Claims, "role" | "priorityClass">> {
-  id: string;
-  fleetDir: string;
-  outDir: string;
-  /** `address/prefix`. */
-  ipv4?: string | undefined;
-  url?: string | undefined;
-  replace?: boolean | undefined;
 }
 
 /** Returns the fleet's id. */
@@ -64,73 +53,38 @@ export async function initFleet(dir: string, url: string = DEFAULT_BROKER_URL): 
   return fleetId;
 }
 
-export async function enroll(request: Enrolment): Promise<{ certificate: Certificate; fleetId: string; url: string }> {
-  const { id, fleetDir, outDir, replace } = request;
-  if (checkId(id).toLowerCase() === CONTROLLER_ID)
-    throw new UserError(`"${id}" is the controller's name. Choose another id.`);
+export interface Enrolled {
+  certificate: Certificate;
+  fleetId: string;
+  url: string;
+  /** The settings file. */
+  config: string;
+}
+
+export async function enroll(request: Enrolment & { fleetDir: string }): Promise<Enrolled> {
+  return (await enrollAll(request.fleetDir, [request]))[0] as Enrolled;
+}
+
+/** Every request is checked before anything is written, so a fault in one leaves the fleet as it was. */
+export async function enrollAll(fleetDir: string, requests: Enrolment[]): Promise<Enrolled[]> {
   const { fleetId, nodes } = loadRoster(fleetDir);
-  const earlier = nodes.find((node) => node.address === addressOf(fleetId, id));
-  if (earlier && earlier.id.toLowerCase() !== id.toLowerCase()) {
-    throw new UserError(`By a rare chance "${id}" would get the address of "${earlier.id}". Choose another id.`);
-  }
-  if (earlier && !replace)
-    throw new UserError(
-      `"${earlier.id}" is already enrolled. Choose another id, or add --replace to give it new keys.`,
-    );
-  const { role = earlier?.role ?? "vehicle", priorityClass = earlier?.priorityClass ?? "normal" } = request;
-  const keysDir = join(outDir, "keys");
-  if (existsSync(join(keysDir, KeyFile.meshKey))) {
-    const owner = loadIdentity(keysDir).certificate;
-    if (owner.address !== earlier?.address)
-      throw new UserError(`${outDir} already holds the keys of "${owner.id}". Choose another --out.`);
-  }
-  const ipv4 =
-    request.ipv4 === undefined
-      ? earlier?.ipv4
-      : checkIpv4(
-          request.ipv4,
-          nodes.filter((node) => node !== earlier),
-        );
-  const url =
-    request.url ??
-    readKeyFile(join(authorityDir(fleetDir), "fleet.json"), (text) => v.parse(FleetFile, JSON.parse(text))).value.url;
-  checkUrl(url);
-
+  const inAuthority = (name: string): string => join(authorityDir(fleetDir), name);
+  const fleetUrl = readKeyFile(inAuthority("fleet.json"), (text) => v.parse(FleetFile, JSON.parse(text))).value.url;
+  const plans = planEnrolments(requests, fleetId, nodes, fleetUrl);
   const authority = {
-    ...issuerOf(readKeyFile(join(authorityDir(fleetDir), "authority.key"), createPrivateKey).value),
-    certificatePem: readKeyFile(join(authorityDir(fleetDir), KeyFile.authority), String).pem,
+    ...issuerOf(readKeyFile(inAuthority("authority.key"), createPrivateKey).value),
+    certificatePem: readKeyFile(inAuthority(KeyFile.authority), String).pem,
   };
-  await writeKeys(authority, keysDir, { id, role, priorityClass, ipv4, serial: (earlier?.serial ?? 0) + 1 });
-  const { certificate } = loadIdentity(keysDir);
-  // New keys leave the settings as their owner had them.
-  if (!existsSync(join(outDir, "roadhop.toml"))) write(join(outDir, "roadhop.toml"), agentToml(id, role, url));
-  write(join(rosterDir(fleetDir), `${id.toLowerCase()}.cert`), certificateToPem(certificate.bytes));
-  return { certificate, fleetId, url };
-}
-
-function checkUrl(url: string): URL | undefined {
-  const parsed = parseBrokerUrl(url);
-  if (parsed || url === "none") return parsed;
-  throw new UserError(`--url ${url} is not a broker's address. Write it as mqtts://HOST:8883, or "none".`);
-}
-
-function checkIpv4(text: string, others: Certificate[]): Ipv4Assignment {
-  const [host = "", prefix = "24", ...rest] = text.split("/");
-  const address = parseIpv4(host);
-  const prefixLength = /^\d+$/.test(prefix) ? Number(prefix) : 0;
-  const hosts = 2 ** (32 - prefixLength);
-  if (
-    address === undefined ||
-    rest.length > 0 ||
-    prefixLength < 8 ||
-    prefixLength > 30 ||
-    [0, hosts - 1].includes(address % hosts)
-  ) {
-    throw new UserError(`--ipv4 ${text} is not a host's address with a prefix from 8 to 30. Write it as 10.77.0.5/24.`);
+  const enrolled: Enrolled[] = [];
+  for (const { claims, keysDir, config, template } of plans) {
+    await writeKeys(authority, keysDir, claims);
+    const { certificate } = loadIdentity(keysDir);
+    // New keys leave the settings as their owner had them.
+    if (!existsSync(config)) write(config, nodeToml(template));
+    write(join(rosterDir(fleetDir), `${claims.id.toLowerCase()}.cert`), certificateToPem(certificate.bytes));
+    enrolled.push({ certificate, fleetId, url: template.url, config });
   }
-  const holder = others.find((node) => node.ipv4?.address === address);
-  if (holder) throw new UserError(`${formatIpv4(address)} belongs to "${holder.id}". Choose another address.`);
-  return { address, prefixLength };
+  return enrolled;
 }
 
 function newKey(): KeyObject {
@@ -144,7 +98,8 @@ function issuerOf(key: KeyObject): Issuer {
 async function writeKeys(authority: Authority, dir: string, claims: Omit<Claims, "publicKey">): Promise<void> {
   const key = newKey();
   const { publicKey } = meshKeyPair(key);
-  await writeTls(authority, dir, claims.id, { kind: "client" });
+  // Brokers grant rights by this name, and every controller needs the same ones.
+  await writeTls(authority, dir, claims.role === "controller" ? CONTROLLER_ID : claims.id, { kind: "client" });
   writeSecret(join(dir, KeyFile.meshKey), key);
   const certificate = issueCertificate(sodiumSuite, { ...claims, publicKey }, meshKeyPair(authority.key).secretKey);
   write(join(dir, KeyFile.meshCertificate), certificateToPem(certificate));

@@ -6,7 +6,7 @@ import { LEAST_MTU } from "./header.js";
 
 export const NO_UPLINK = 255;
 const INTERVAL_UNIT_MS = 20;
-const Flag = { motion: 1, estimated: 2, allHeard: 4 } as const;
+const Flag = { motion: 1, estimated: 2, allHeard: 4, backhaul: 8, queue: 16, warnings: 32 } as const;
 
 export interface Beacon {
   role: Role;
@@ -23,6 +23,12 @@ export interface Beacon {
   heard: { shortAddress: number; quality: number }[];
   /** `heard` names every neighbour, so a node that is missing from it is not heard. */
   allHeard: boolean;
+  /** A wire to another fixed node is up. */
+  hasBackhaul: boolean;
+  /** How long packets have lately waited at a fixed node. */
+  queueMs: number;
+  /** A tag for each warning that the sender holds. */
+  warnings: number[];
 }
 
 export function shortAddress(address: Address): number {
@@ -31,7 +37,12 @@ export function shortAddress(address: Address): number {
 
 export function encodeBeacon(beacon: Beacon): Buffer {
   const flags =
-    (beacon.motion ? Flag.motion : 0) | (beacon.estimated ? Flag.estimated : 0) | (beacon.allHeard ? Flag.allHeard : 0);
+    (beacon.motion ? Flag.motion : 0) |
+    (beacon.estimated ? Flag.estimated : 0) |
+    (beacon.allHeard ? Flag.allHeard : 0) |
+    (beacon.hasBackhaul ? Flag.backhaul : 0) |
+    (beacon.queueMs >= 1 ? Flag.queue : 0) |
+    (beacon.warnings.length > 0 ? Flag.warnings : 0);
   const writer = new Writer()
     .uint(1, flags)
     .uint(1, ROLES.indexOf(beacon.role))
@@ -42,6 +53,9 @@ export function encodeBeacon(beacon: Beacon): Buffer {
   if (beacon.motion) writeMotion(writer, beacon.motion);
   writer.uint(1, beacon.heard.length);
   for (const report of beacon.heard) writer.uint(3, report.shortAddress).uint(1, Math.round(report.quality * 255));
+  if (flags & Flag.queue) writer.uint(1, Math.min(255, Math.round(beacon.queueMs)));
+  if (flags & Flag.warnings) writer.uint(1, beacon.warnings.length);
+  for (const tag of beacon.warnings) writer.uint(2, tag);
   return writer.finish();
 }
 
@@ -58,9 +72,14 @@ export function decodeBeacon(body: Buffer): Beacon {
     estimated: (flags & Flag.estimated) !== 0,
     heard: [],
     allHeard: (flags & Flag.allHeard) !== 0,
+    hasBackhaul: (flags & Flag.backhaul) !== 0,
+    queueMs: 0,
+    warnings: [],
   };
   for (let count = reader.uint(1); count > 0; count--) {
     beacon.heard.push({ shortAddress: reader.uint(3), quality: reader.uint(1) / 255 });
   }
+  if (flags & Flag.queue) beacon.queueMs = reader.uint(1);
+  if (flags & Flag.warnings) beacon.warnings = Array.from({ length: reader.uint(1) }, () => reader.uint(2));
   return beacon;
 }

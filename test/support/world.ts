@@ -65,7 +65,8 @@ export class World {
     node.start();
     const report = () => {
       const error = { x: this.gps.noiseM * this.random.normal(), y: this.gps.noiseM * this.random.normal() };
-      if (node.hasFix) node.agent?.handleFix(fixOf(node.drive, this.timeS - this.gps.lateS, error));
+      if (node.hasFix)
+        node.agent?.handleFix({ ...fixOf(node.drive, this.timeS - this.gps.lateS, error), timeS: this.timeS });
     };
     this.clock.alarms.every(1000, report, 10 * this.random.fraction());
     return node;

@@ -1,0 +1,26 @@
+import { type Address, formatAddress } from "../../protocol/address.js";
+import { MEMBERSHIP_LIFETIME_MS, type Membership } from "../../protocol/group-packets.js";
+import { PacketKind, Priority } from "../../protocol/packet.js";
+import { encodeCbor } from "../../protocol/support/cbor.js";
+import type { Mesh } from "../mesh.js";
+
+export function sendMembership({ transport, context }: Mesh, to: Address, message: Membership): void {
+  const expiresAtMs = context.now() + MEMBERSHIP_LIFETIME_MS;
+  transport.send({
+    kind: PacketKind.membership,
+    to,
+    body: encodeCbor(message),
+    priority: Priority.urgent,
+    expiresAtMs,
+  });
+}
+
+/** A session as users name it. */
+export function sessionName(sourceId: string, session: number): string {
+  return `${sourceId}/${formatAddress(session)}`;
+}
+
+export function parseSessionName(name: string): { sourceId: string; session: number } | undefined {
+  const [, sourceId, hex] = /^([\w-]{1,63})\/([\da-f]{12})$/i.exec(name) ?? [];
+  return sourceId && hex ? { sourceId, session: Number.parseInt(hex, 16) } : undefined;
+}

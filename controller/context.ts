@@ -1,0 +1,65 @@
+import type { Identity } from "../protocol/certificate.js";
+import type { DownlinkMessage } from "../protocol/control.js";
+import type { PeerContent } from "../protocol/peer-messages.js";
+import type { MobilityHistory, Randomness, ReiArchive } from "../protocol/ports.js";
+import type { ControllerSettings } from "../protocol/settings.js";
+import type { Alarms } from "../protocol/support/alarms.js";
+import type { ZonePlan } from "../protocol/zones.js";
+import type { BackhaulGraph } from "./backhaul-graph.js";
+import type { KnownNode, NetworkView } from "./network-view.js";
+import type { Tree, TreeProblem } from "./planners/eemsfv/problem.js";
+import type { FlowPlan, FlowProblem } from "./planners/pfs/problem.js";
+import type { Federation } from "./zones/federation.js";
+
+/** The effects of the controller core. */
+export interface ControllerHost {
+  publish(nodeId: string, controlMessage: Buffer): void;
+  /** To whichever controller serves `zone`. */
+  publishPeer(zone: string, peerMessage: Buffer): void;
+  /** The central controller begins or stops serving a zone in place of its fog controller. */
+  standIn(zone: string, isServing: boolean): void;
+}
+
+/** The planners that take too long for the main thread. Each calls back once, with undefined if it has no answer. */
+export interface HeavyPlanners {
+  flows(problem: FlowProblem, limitMs: number, done: (plan: FlowPlan | undefined) => void): void;
+  tree(problem: TreeProblem, limitMs: number, done: (tree: Tree | undefined) => void): void;
+}
+
+export interface ControllerParts {
+  identity: Identity;
+  settings: ControllerSettings;
+  zones: ZonePlan;
+  alarms: Alarms;
+  random: Randomness;
+  host: ControllerHost;
+  archive: ReiArchive;
+  history: MobilityHistory;
+  /** Without them, the quick plans stand. */
+  planners?: HeavyPlanners | undefined;
+}
+
+export type Counters = Record<
+  | "messages"
+  | "refused"
+  | "lookups"
+  | "routes"
+  | "noRoutes"
+  | "corrections"
+  | "passedUp"
+  | "transfers"
+  | "staleHandovers"
+  | "suspensions",
+  number
+>;
+
+/** What every part of the controller core is given. */
+export interface ControllerContext extends ControllerParts {
+  now(): number;
+  view: NetworkView;
+  backhaul: BackhaulGraph;
+  federation: Federation;
+  counters: Counters;
+  send(node: KnownNode, message: DownlinkMessage): void;
+  sendPeer(zone: string, content: PeerContent): void;
+}

@@ -1,0 +1,159 @@
+import type { Address } from "../../protocol/address.js";
+import type { Claim } from "../../protocol/peer-messages.js";
+import { DEFAULT_ZONE } from "../../protocol/topics.js";
+import type { ControllerContext } from "../context.js";
+import type { KnownNode } from "../network-view.js";
+import { fewestToDisplace } from "../planners/eemsfv/displacement.js";
+import { quickTree, shortestPathTree, unreachableDestinations } from "../planners/eemsfv/plan.js";
+import type { Tree, TreeLink, TreeProblem, Unreachable } from "../planners/eemsfv/problem.js";
+import type { Ledger } from "./ledger.js";
+import { CLASS_ORDER, type Edge, type Session } from "./session.js";
+
+const RADIO_HOP_MS = 2;
+/** Urgent packets pass the agent's queue, and wait only behind what the driver already has. */
+const MOST_URGENT_QUEUE_MS = 20;
+const WHY: Record<Unreachable["cause"], string> = {
+  "no-link": "no link leads to",
+  bandwidth: "no path has the bandwidth free to reach",
+  deadline: "no path is fast enough for the deadline to",
+};
+
+export interface Built {
+  problem: TreeProblem;
+  tree: Tree;
+  scope: string;
+  displaces: Claim[];
+}
+
+/** One attempt to find a session a tree. Members that no fixed node serves are left to the mesh. */
+export class TreeBuilder {
+  private members: KnownNode[];
+  private readonly anchors = new Map<KnownNode, KnownNode>();
+
+  constructor(
+    private readonly context: ControllerContext,
+    private readonly ledger: Ledger<Claim>,
+    private readonly session: Session,
+  ) {
+    const { view, backhaul } = context;
+    const known = [...new Set(session.request.members)]
+      .flatMap((address) => view.get(address) ?? [])
+      .filter((node) => node !== session.source);
+    for (const node of [session.source, ...known]) {
+      // A member between RSUs stays on the tree, so that its old RSU buffers for it.
+      const anchor = backhaul.anchorOf(node, node !== session.source);
+      if (anchor) this.anchors.set(node, anchor);
+    }
+    this.members = this.anchors.has(session.source) ? known.filter((node) => this.anchors.has(node)) : [];
+  }
+
+  /** Changes when the tree must be built again. */
+  get signature(): string {
+    return Array.from(this.anchors, ([node, anchor]) => `${node.address}@${anchor.address}`).join();
+  }
+
+  get hasMembers(): boolean {
+    return this.members.length > 0;
+  }
+
+  /** On the one area that holds every end, or else on the whole graph. It displaces nothing. */
+  buildInFreeRoom(): Built | undefined {
+    const { zones, federation } = this.context;
+    const areaOf = (node: KnownNode): string | undefined => zones.zones.find(({ id }) => id === node.zone)?.area;
+    const anchors = [...this.anchors.values()];
+    const [area, zone] = [areaOf(anchors[0] as KnownNode), anchors[0]?.zone];
+    const isCentral = federation.controllers().size > 1;
+    const isOneZone = isCentral && anchors.every((node) => node.zone === zone);
+    const isOneArea = isCentral && area !== undefined && anchors.every((node) => areaOf(node) === area);
+    return (
+      (isOneZone ? this.build(`zone ${zone}`, [], (node) => node.zone === zone) : undefined) ??
+      (isOneArea ? this.build(`area ${area}`, [], (node) => areaOf(node) === area) : undefined) ??
+      this.build(this.widest, [])
+    );
+  }
+
+  /** Returns the cause if there is no tree even so. Undefined means that no member is left for one. */
+  buildByAnyMeans(): Built | string | undefined {
+    const { session, ledger } = this;
+    const hopeless = this.faults(ledger.claims()).filter(
+      ({ cause }) => cause === "no-link" || (cause === "deadline" && session.request.running),
+    );
+    // One member that has moved out of reach must not silence a running session for the rest.
+    this.members = this.members.filter(({ certificate }) => !hopeless.some(({ id }) => id === certificate.id));
+    if (!this.hasMembers) return undefined;
+    const lower =
+      this.context.settings.sessionOrder === "priority"
+        ? ledger.claims().filter(({ rank }) => rank > session.rank)
+        : [];
+    lower.sort((a, b) => b.rank - a.rank || b.bitsPerSecond - a.bitsPerSecond);
+    const built = this.buildInFreeRoom();
+    const displaces = built ? undefined : fewestToDisplace(lower, (removed) => this.faults(removed).length === 0);
+    const found = built ?? (displaces && this.build(this.widest, displaces));
+    if (found) return found;
+    const faults = this.faults(lower);
+    const cause = faults[0]?.cause ?? "bandwidth";
+    return `${WHY[cause]} ${faults
+      .filter((fault) => fault.cause === cause)
+      .slice(0, 5)
+      .map(({ id }) => id)
+      .join(", ")}`;
+  }
+
+  edgesOf({ edges }: Tree): Edge[] {
+    const { view, identity } = this.context;
+    return edges.map((edge) => edge.map((id) => view.get(identity.fleet.addressOf(id))) as Edge);
+  }
+
+  private get widest(): string {
+    const { zone } = this.context.settings;
+    return zone === DEFAULT_ZONE ? "whole network" : `zone ${zone}`;
+  }
+
+  private faults(without: Claim[]): Unreachable[] {
+    return unreachableDestinations(this.problem(without));
+  }
+
+  private build(scope: string, displaces: Claim[], isWithin?: (node: KnownNode) => boolean): Built | undefined {
+    const problem = this.problem(displaces, isWithin);
+    const tree = this.context.settings.sessionTree === "shortest-path" ? shortestPathTree(problem) : quickTree(problem);
+    return tree && { problem, tree, scope, displaces };
+  }
+
+  private problem(without: Claim[], isWithin: (node: KnownNode) => boolean = () => true): TreeProblem {
+    const { view, backhaul, settings } = this.context;
+    const { session } = this;
+    const free = this.ledger.freeWithout([session.id, ...without.map(({ id }) => id)]);
+    const link = (a: KnownNode, b: KnownNode, delayMs: number, energyPerBit: number): TreeLink => {
+      const ends: [Address, Address] = [a.address, b.address];
+      // A message crosses at the link's full rate. What is reserved only decides whether there is room.
+      const bandwidth = free(...ends) >= session.bitsPerSecond ? this.ledger.capacityOf(...ends) : 0;
+      return { a: a.certificate.id, b: b.certificate.id, bandwidth, energyPerBit, propagationDelay: delayMs / 1000 };
+    };
+    const isUrgent = settings.sessionOrder === "priority" && CLASS_ORDER[session.rank] !== "normal";
+    const fixed = new Set(view.liveFixed().filter(isWithin));
+    const vehicles = [session.source, ...this.members].filter((node) => !node.fixed);
+    return {
+      source: session.source.certificate.id,
+      destinations: this.members.map(({ certificate }) => certificate.id),
+      size: session.bits,
+      deadline: session.deadlineMs / 1000,
+      nodes: [
+        ...Array.from(fixed, (node) => ({
+          id: node.certificate.id,
+          queueDelay: Math.min(node.fixed?.queueMs ?? 0, isUrgent ? MOST_URGENT_QUEUE_MS : Infinity) / 1000,
+        })),
+        ...vehicles.map(({ certificate }) => ({ id: certificate.id, queueDelay: 0, relays: false })),
+      ],
+      links: [
+        ...backhaul
+          .links()
+          .filter(({ a, b }) => fixed.has(a) && fixed.has(b))
+          .map(({ a, b, delayMs, energyPerBit }) => link(a, b, delayMs, energyPerBit)),
+        ...vehicles.flatMap((vehicle) => {
+          const anchor = this.anchors.get(vehicle) as KnownNode;
+          return fixed.has(anchor) ? [link(vehicle, anchor, RADIO_HOP_MS, settings.radioEnergyPerBit)] : [];
+        }),
+      ],
+    };
+  }
+}

@@ -1,0 +1,141 @@
+import type { Address } from "../../protocol/address.js";
+import type { LatLon } from "../../protocol/geometry.js";
+import type {
+  AttachmentState,
+  Between,
+  HandoverFigures,
+  HandoverRecord,
+  PeerMessage,
+} from "../../protocol/peer-messages.js";
+import { BoundedMap } from "../../protocol/support/bounded-map.js";
+import { DEFAULT_ZONE, MAX_ZONES } from "../../protocol/topics.js";
+import type { ControllerContext } from "../context.js";
+import type { KnownNode } from "../network-view.js";
+import { type Federation, SILENCE_MS, SUMMARY_MS, sitesOf } from "./federation.js";
+
+const MAX_SITES = 1000;
+const WATCH_MS = 200;
+const SITES_EVERY_MS = 5000;
+
+interface FogZone {
+  id: string | undefined;
+  heardAtMs: number;
+  sitesSentAtMs: number;
+  isTakenOver: boolean;
+  figures: HandoverFigures | undefined;
+}
+
+export interface SummaryConsumer {
+  reported(node: KnownNode): void;
+  attached(node: KnownNode, attachment: AttachmentState): void;
+  handedOver(record: HandoverRecord): void;
+}
+
+/** The central controller's side: it knows the fleet from summaries, and serves each zone whose fog controller is silent. */
+export class Central implements Federation {
+  readonly hasCentral = false;
+  private readonly zones = new BoundedMap<string, FogZone>(MAX_ZONES);
+
+  constructor(
+    private readonly context: ControllerContext,
+    private readonly consumer: SummaryConsumer,
+  ) {
+    const { zones, sites } = context.zones;
+    for (const zone of [...zones.map(({ id }) => id), ...Array.from(sites.values(), (site) => site.zone)])
+      if (zone) this.zoneOf(zone);
+    context.alarms.every(WATCH_MS, () => {
+      for (const [zone, fog] of this.zones)
+        if (context.now() - fog.heardAtMs > SILENCE_MS) this.standIn(zone, fog, true);
+    });
+  }
+
+  get seesEverything(): boolean {
+    return this.fogZones().length === 0;
+  }
+
+  isHere(): boolean {
+    return true;
+  }
+
+  controllers(): Map<string, string> {
+    const own = this.context.identity.certificate.id;
+    const served = [...this.zones].map(([zone, { id, isTakenOver }]): [string, string] => [
+      zone,
+      (!isTakenOver && id) || own,
+    ]);
+    return new Map([[DEFAULT_ZONE, own], ...served]);
+  }
+
+  passUp(): boolean {
+    return false;
+  }
+
+  sharers(nodes: Iterable<KnownNode>): string[] {
+    const zones = new Set(Array.from(nodes, ({ via }) => via));
+    return this.fogZones().filter((zone) => zones.has(zone));
+  }
+
+  sites(): Map<Address, LatLon> {
+    return sitesOf(this.context.view.liveFixed());
+  }
+
+  figuresBelow(): HandoverFigures[] {
+    return [...this.zones.values()].flatMap(({ figures }) => figures ?? []);
+  }
+
+  changed(): void {}
+
+  handedOver(): void {}
+
+  handle(message: PeerMessage): void {
+    if (message.type === "summary" && message.from !== DEFAULT_ZONE) this.absorb(message);
+  }
+
+  private absorb({ from, id, nodes, handovers, figures }: Between<"summary">): void {
+    const { view, identity, now, sendPeer } = this.context;
+    const fog = Object.assign(this.zoneOf(from), { id, figures, heardAtMs: now() });
+    this.standIn(from, fog, false);
+    const unknown: Address[] = [];
+    for (const { address, certificate, report, attachment } of nodes) {
+      const verified = certificate && identity.fleet.verify(certificate);
+      const node = verified ? view.admit(verified) : view.get(address);
+      if (!node) unknown.push(address);
+      if (node && (report || !view.live(address))) node.via = from;
+      if (node && report) {
+        view.update(node, { type: "report", ...report, neighbors: [] });
+        this.consumer.reported(node);
+      }
+      if (node && attachment) this.consumer.attached(node, attachment);
+    }
+    for (const record of handovers) this.consumer.handedOver(record);
+    const areSitesDue = now() - fog.sitesSentAtMs > SITES_EVERY_MS;
+    if (areSitesDue) fog.sitesSentAtMs = now();
+    const sites = areSitesDue && {
+      sites: Array.from(this.sites(), ([rsu, place]) => ({ rsu, ...place })).slice(0, MAX_SITES),
+    };
+    sendPeer(from, { type: "summary-ack", unknown, ...sites });
+  }
+
+  /** A zone's fog controller is given time for one summary before the zone is first taken. */
+  private zoneOf(zone: string): FogZone {
+    const heardAtMs = this.context.now() + 1.5 * SUMMARY_MS - SILENCE_MS;
+    const fresh = (): FogZone => ({
+      id: undefined,
+      heardAtMs,
+      sitesSentAtMs: -Infinity,
+      isTakenOver: false,
+      figures: undefined,
+    });
+    return zone === DEFAULT_ZONE ? fresh() : this.zones.obtain(zone, fresh);
+  }
+
+  private fogZones(): string[] {
+    return [...this.zones].flatMap(([zone, { id, isTakenOver }]) => (id && !isTakenOver ? [zone] : []));
+  }
+
+  private standIn(zone: string, fog: FogZone, isServing: boolean): void {
+    if (fog.isTakenOver === isServing) return;
+    fog.isTakenOver = isServing;
+    this.context.host.standIn(zone, isServing);
+  }
+}

@@ -1,0 +1,44 @@
+import type { MobilityHistory, MoveCount } from "../protocol/ports.js";
+import { Database, type Migrations } from "./database.js";
+import type { Problems } from "./problems.js";
+
+const MIGRATIONS: Migrations = [
+  `CREATE TABLE nodes (address INTEGER PRIMARY KEY, id TEXT NOT NULL);
+   CREATE TABLE outboxes (receiver INTEGER NOT NULL, outbox INTEGER NOT NULL, stored_through INTEGER NOT NULL, PRIMARY KEY (receiver, outbox));
+   CREATE TABLE rei (
+     sender INTEGER NOT NULL, receiver INTEGER NOT NULL, start_unix_ms INTEGER NOT NULL,
+     duration_ms REAL NOT NULL, packets INTEGER NOT NULL, bytes INTEGER NOT NULL
+   );
+   CREATE TABLE moves (
+     previous INTEGER NOT NULL, at INTEGER NOT NULL, next INTEGER NOT NULL, count REAL NOT NULL,
+     PRIMARY KEY (previous, at, next)
+   ) WITHOUT ROWID;
+   CREATE TABLE state (key TEXT PRIMARY KEY, value BLOB NOT NULL);`,
+];
+
+export class ControllerDatabase extends Database implements MobilityHistory {
+  constructor(path: string, problems: Problems) {
+    super(path, MIGRATIONS, problems);
+  }
+
+  loadMoves(): MoveCount[] {
+    return this.rows<MoveCount>("SELECT * FROM moves");
+  }
+
+  saveMoves(counts: MoveCount[]): void {
+    this.write(() => {
+      for (const { previous, at, next, count } of counts) {
+        if (count > 0) this.run("INSERT OR REPLACE INTO moves VALUES (?, ?, ?, ?)", previous, at, next, count);
+        else this.run("DELETE FROM moves WHERE previous = ? AND at = ? AND next = ?", previous, at, next);
+      }
+    });
+  }
+
+  /** One value that outlives a restart. */
+  slot(key: string): { load(): Buffer | undefined; save(value: Buffer): void } {
+    return {
+      load: () => this.rows<{ value: Buffer }>("SELECT value FROM state WHERE key = ?", key)[0]?.value,
+      save: (value) => void this.write(() => this.run("INSERT OR REPLACE INTO state VALUES (?, ?)", key, value)),
+    };
+  }
+}

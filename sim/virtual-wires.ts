@@ -1,0 +1,49 @@
+import { type BackhaulLink, placeOfWire, wireEndpoint } from "../protocol/backhaul.js";
+import { UDP_OVERHEAD_BYTES } from "../protocol/frames/header.js";
+import type { VirtualClock } from "./virtual-clock.js";
+
+/** A frame that would wait longer is dropped, as a switch's buffer would. */
+const MOST_QUEUE_MS = 250;
+
+export interface WireCosts {
+  megabits: number;
+  delayMs: number;
+  energyPerBit: number;
+}
+
+/** Full-duplex backhaul links, each direction with its own queue. */
+export class VirtualWires {
+  /** Sees each frame that is sent. One for which it returns false is lost. */
+  onFrame: (frame: Buffer, from: string, to: string, costs: WireCosts) => boolean = () => true;
+  private readonly ends = new Map<string, Map<string, WireCosts & { busyUntilMs: number }>>();
+
+  constructor(private readonly clock: VirtualClock) {}
+
+  join(a: string, b: string, costs: WireCosts): void {
+    for (const [from, to] of [
+      [a, b],
+      [b, a],
+    ] as const)
+      this.ends.set(from, (this.ends.get(from) ?? new Map()).set(to, { ...costs, busyUntilMs: 0 }));
+  }
+
+  /** As the node's settings would list them. */
+  linksOf(name: string): BackhaulLink[] {
+    return Array.from(this.ends.get(name) ?? [], ([to, { megabits, delayMs, energyPerBit }]) => ({
+      endpoint: wireEndpoint(to),
+      megabits,
+      delayMs,
+      energyPerBit,
+    }));
+  }
+
+  transmit(frame: Buffer, from: string, endpoint: string, arrive: (to: string) => void): void {
+    const to = placeOfWire(endpoint);
+    const wire = this.ends.get(from)?.get(to);
+    const { nowMs } = this.clock;
+    if (!wire || wire.busyUntilMs - nowMs > MOST_QUEUE_MS || !this.onFrame(frame, from, to, wire)) return;
+    wire.busyUntilMs =
+      Math.max(nowMs, wire.busyUntilMs) + (8 * (frame.length + UDP_OVERHEAD_BYTES)) / (1000 * wire.megabits);
+    this.clock.after(wire.busyUntilMs - nowMs + wire.delayMs, () => arrive(to));
+  }
+}
