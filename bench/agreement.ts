@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { printTable } from "../cli/output.js";
 import { straight } from "../sim/drive.js";
-import { simulate } from "./city/runs.js";
+import { flagsOf, simulate } from "./city/runs.js";
 import { LabDrive, SETTLE_S, STREAM } from "./convoy/drive-in-lab.js";
 import type { Scenario } from "./convoy/drives.js";
 
@@ -47,9 +47,7 @@ export async function run(): Promise<void> {
       "gps-error": 0,
       "link-tries": 1,
     };
-    const simulated = await simulate(
-      Object.entries({ ...flags, ...traffic }).flatMap(([flag, value]) => [`--${flag}`, String(value)]),
-    );
+    const simulated = await simulate(flagsOf({ ...flags, ...traffic }));
     await drive.prepare();
     const { answeredPercent = 0 } = await drive.measure();
     const percent = (part: number): string => `${((100 * part) / simulated.sent).toFixed(1)}%`;

@@ -12,6 +12,10 @@ const BENCHMARKS: Record<string, () => Promise<{ run(options: BenchOptions): Pro
   routes: () => import("./routes/index.js"),
   "sim-cost": () => import("./sim-cost.js"),
   agreement: () => import("./agreement.js"),
+  handover: () => import("./handover.js"),
+  "hit-ratio": () => import("./hit-ratio.js"),
+  sessions: () => import("./sessions/index.js"),
+  warnings: () => import("./warnings.js"),
 };
 
 // An exit, unlike a signal's default, lets each lab remove its namespaces.

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { print, printTable } from "../cli/output.js";
 import { ROUTING_NAMES } from "../sim/options.js";
 import { SeededRandom } from "../sim/random.js";
-import { simulateAll, total } from "./city/runs.js";
+import { flagsOf, simulateAll, total } from "./city/runs.js";
 import type { BenchOptions } from "./options.js";
 
 const SPEED_MPS = 12;
@@ -52,13 +52,7 @@ export async function run({ runs = 5 }: BenchOptions): Promise<void> {
           duration: TRAFFIC_S,
           bitrate: 2,
         };
-        return [
-          "--trace",
-          trace,
-          "--radio",
-          "disc",
-          ...Object.entries(numbers).flatMap(([flag, value]) => [`--${flag}`, String(value)]),
-        ];
+        return ["--trace", trace, "--radio", "disc", ...flagsOf(numbers)];
       });
       const results = await simulateAll(
         ROUTING_NAMES.flatMap((routing) => seeds.map((args) => [...args, "--routing", routing])),

@@ -1,4 +1,5 @@
 import { type Command, Option } from "commander";
+import { MAX_GROUP_MESSAGE_BYTES } from "../protocol/sessions.js";
 import { UserError } from "../protocol/support/errors.js";
 import { ROUTING_NAMES, SIM_DEFAULTS, type SimOptions } from "../sim/options.js";
 import { RADIO_MODELS } from "../sim/radio/propagation.js";
@@ -28,9 +29,31 @@ const NUMBERS: [flag: string, key: NumberKey, description: string, least: number
   ["--gps-delay <seconds>", "gpsDelayS", "how late each fix is", 0, 60],
   ["--uplink-delay <ms>", "uplinkDelayMs", "one way to the controller", 0, 60_000],
   ["--uplink-coverage <share>", "uplinkCoverage", "the share of the map that has an uplink", 0, 1],
+  ["--backhaul <megabits>", "backhaulMegabits", "wire the RSUs to switches and a server, at this rate", 0.01, 100_000],
+  ["--zones <count>", "zones", "with --backhaul: fog controllers, at most one for six RSUs", 0, 500, true],
+  [
+    "--sessions <count>",
+    "sessions",
+    "group sessions, of the four classes in turn, each with a message a second",
+    0,
+    1000,
+    true,
+  ],
+  ["--members <count>", "sessionMembers", "of each session", 1, 32, true],
+  ["--session-size <bytes>", "sessionBytes", "of each group message", 32, MAX_GROUP_MESSAGE_BYTES, true],
+  [
+    "--deadline <seconds>",
+    "sessionDeadlineS",
+    "of the sessions, which draw from half to one and a half times this",
+    0.05,
+    40,
+  ],
+  ["--warnings <count>", "warnings", "warnings to a circle round a vehicle, spread over the run", 0, 1000, true],
+  ["--warning-radius <metres>", "warningRadiusM", "of that circle", 1, 20_000],
+  ["--warning-lifetime <seconds>", "warningLifetimeS", "how long each holds", 0.1, 3600],
 ];
 
-export interface SimFlags extends Pick<SimOptions, "routing" | "radio"> {
+export interface SimFlags extends Pick<SimOptions, "routing" | "radio" | "traffic" | "sessionMode"> {
   trace: string[];
   controller: "on" | "off";
   rsus?: string;
@@ -54,6 +77,16 @@ export function addSimFlags(command: Command): Command {
     command.option(flag, description, numberFrom(least, most, whole), SIM_DEFAULTS[key]);
   }
   return command
+    .addOption(
+      new Option("--traffic <kind>", "between vehicles, or both ways with the backhaul's server")
+        .choices(["pairs", "server"])
+        .default(SIM_DEFAULTS.traffic),
+    )
+    .addOption(
+      new Option("--session-mode <mode>", "unicast is a baseline")
+        .choices(["multicast", "unicast"])
+        .default(SIM_DEFAULTS.sessionMode),
+    )
     .option("--rsus <file-or-count>", "a CSV or GeoJSON file of sites, or how many to place")
     .option("--from <vehicle>", "with --to: every flow runs between these two")
     .option("--to <vehicle>")
@@ -62,7 +95,7 @@ export function addSimFlags(command: Command): Command {
 }
 
 export function simOptionsOf(flags: SimFlags): SimOptions {
-  const { routing, radio, from, to } = flags;
+  const { routing, radio, traffic, sessionMode, from, to } = flags;
   if ((from === undefined) !== (to === undefined) || (from !== undefined && from === to)) {
     throw new UserError("Give both --from and --to, with two different names, or neither.");
   }
@@ -73,6 +106,8 @@ export function simOptionsOf(flags: SimFlags): SimOptions {
     ...numbers,
     routing,
     radio,
+    traffic,
+    sessionMode,
     controller: flags.controller === "on",
     pair: from && to ? [from, to] : undefined,
   };

@@ -1,4 +1,3 @@
-import type { Vector } from "../protocol/geometry.js";
 import { Site, squaredDistance } from "./site.js";
 import type { Segment } from "./traces/spool.js";
 import type { Trace } from "./traces/trace.js";
@@ -31,8 +30,7 @@ export class Mobility {
     this.next = this.segments.next().value ?? undefined;
   }
 
-  addRsu(id: string, { x, y }: Vector): void {
-    const site = Object.assign(new Site(id, true), { x, y });
+  addFixed(site: Site): void {
     this.present.add(site);
     this.events.entered(site);
   }
@@ -43,7 +41,7 @@ export class Mobility {
     for (; this.next && this.next.fromS <= timeS; this.next = this.segments.next().value ?? undefined) {
       const { vehicle } = this.next;
       this.moves.set(vehicle, {
-        site: this.moves.get(vehicle)?.site ?? new Site(`v${vehicle}`, false),
+        site: this.moves.get(vehicle)?.site ?? new Site(`v${vehicle}`, "vehicle"),
         segment: this.next,
       });
     }
@@ -78,7 +76,7 @@ export class Mobility {
   private listNearby(timeS: number): void {
     this.listedAtS = timeS;
     const limitM = this.reachM + NEARBY_SLACK_M;
-    const byEast = [...this.present].sort((a, b) => a.x - b.x);
+    const byEast = [...this.present].filter(({ role }) => role !== "server").sort((a, b) => a.x - b.x);
     for (const site of byEast) site.nearby = [];
     byEast.forEach((site, index) => {
       for (let other = byEast[++index]; other && other.x - site.x <= limitM; other = byEast[++index]) {
@@ -97,8 +95,10 @@ export class Mobility {
       const number = components.size;
       components.set(first, number);
       for (let stack = [first], site = stack.pop(); site; site = stack.pop()) {
-        for (const other of site.nearby) {
-          if (!other.isPresent || squaredDistance(site, other) > rangeSquared || components.has(other)) continue;
+        for (const other of site.wired.length > 0 ? [...site.wired, ...site.nearby] : site.nearby) {
+          const isLinked =
+            other.isPresent && (squaredDistance(site, other) <= rangeSquared || site.wired.includes(other));
+          if (!isLinked || components.has(other)) continue;
           components.set(other, number);
           stack.push(other);
         }

@@ -30,6 +30,21 @@ export interface SimOptions {
   uplinkCoverage: number;
   gpsErrorM: number;
   gpsDelayS: number;
+  /** Undefined leaves the RSUs without wires. */
+  backhaulMegabits: number | undefined;
+  /** Each has a fog controller. */
+  zones: number;
+  /** `server` flows run both ways between a vehicle and a server on the backhaul. */
+  traffic: "pairs" | "server";
+  sessions: number;
+  sessionMembers: number;
+  sessionBytes: number;
+  sessionDeadlineS: number;
+  /** `unicast` opens a session for each member, as a baseline. */
+  sessionMode: "multicast" | "unicast";
+  warnings: number;
+  warningRadiusM: number;
+  warningLifetimeS: number;
 }
 
 export const SIM_DEFAULTS: SimOptions = {
@@ -52,4 +67,15 @@ export const SIM_DEFAULTS: SimOptions = {
   uplinkCoverage: 1,
   gpsErrorM: 2,
   gpsDelayS: 0,
+  backhaulMegabits: undefined,
+  zones: 0,
+  traffic: "pairs",
+  sessions: 0,
+  sessionMembers: 5,
+  sessionBytes: 4000,
+  sessionDeadlineS: 2,
+  sessionMode: "multicast",
+  warnings: 0,
+  warningRadiusM: 500,
+  warningLifetimeS: 10,
 };

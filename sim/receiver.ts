@@ -33,7 +33,7 @@ export class Receiver {
   }
 
   private draw(share: number): Vector {
-    const deviationM = this.site.isRsu ? 0 : share * this.options.gpsErrorM;
+    const deviationM = this.site.isFixed ? 0 : share * this.options.gpsErrorM;
     return { x: deviationM * this.random.normal(), y: deviationM * this.random.normal() };
   }
 }

@@ -4,6 +4,9 @@ import type { AgentSettings, ControllerSettings } from "../protocol/settings.js"
 import { UserError } from "../protocol/support/errors.js";
 import { round } from "../protocol/support/numbers.js";
 import { suggest } from "../protocol/support/suggest.js";
+import type { HandoverStatus } from "../protocol/views.js";
+import { type Backbone, buildBackbone } from "./backbone.js";
+import { Cores } from "./cores.js";
 import { ORIGIN } from "./drive.js";
 import { Ledger } from "./ledger.js";
 import { Mobility } from "./mobility.js";
@@ -22,6 +25,8 @@ import type { Site } from "./site.js";
 import type { Trace } from "./traces/trace.js";
 import { startTraffic } from "./traffic.js";
 import { VirtualClock } from "./virtual-clock.js";
+import { SessionWorkload } from "./workloads/sessions.js";
+import { WarningWorkload } from "./workloads/warnings.js";
 
 const ROUTINGS: Record<RoutingName, Routing> = { roadhop, "sd-gpsr": sdGpsr, gpsr, central, aodv };
 const MOVE_MS = 100;
@@ -37,7 +42,14 @@ export interface Scene {
   controllerSettings: ControllerSettings;
 }
 
-export type SimResult = ReturnType<Ledger["totals"]> & { nodes: number; rsus: number; durationS: number };
+export type SimResult = ReturnType<Ledger["totals"]> & {
+  nodes: number;
+  rsus: number;
+  durationS: number;
+  handovers?: HandoverStatus | undefined;
+  groups?: ReturnType<SessionWorkload["results"]> | undefined;
+  warnings?: ReturnType<WarningWorkload["results"]> | undefined;
+};
 
 /** One run: a trace, a radio, a routing and some traffic, in virtual time. */
 export class Simulation {
@@ -47,6 +59,8 @@ export class Simulation {
   private readonly clock = new VirtualClock();
   private readonly mobility: Mobility;
   private readonly routers = new Map<Site, { router: Router; stopFixes(): void }>();
+  private readonly backbone: Backbone;
+  private readonly cores = new Cores();
   private readonly ids = new Set<string>();
   private readonly gpsRandom: SeededRandom;
   private readonly startRouter: (site: Site) => Router;
@@ -64,14 +78,16 @@ export class Simulation {
     const spanS = trace.endS - this.startS;
     if (spanS <= 0)
       throw new UserError(`The trace lasts ${round(trace.endS - trace.startS, 1)} s, so --skip leaves nothing of it.`);
-    if (!options.controller && ["sd-gpsr", "central"].includes(options.routing)) {
-      throw new UserError(
-        `${options.routing} cannot route without its controller. Use --controller on, or another --routing.`,
-      );
-    }
+    checkOptions(options, scene);
     this.warmUpS = Math.min(options.warmUpS, spanS / 3);
     this.durationS = Math.min(options.durationS ?? Infinity, spanS - this.warmUpS);
-    this.totalS = this.warmUpS + this.durationS + options.lifetimeS + 0.5;
+    const lastsS = Math.max(
+      options.lifetimeS,
+      options.sessions && 1.5 * options.sessionDeadlineS,
+      options.warnings && options.warningLifetimeS,
+    );
+    this.totalS = this.warmUpS + this.durationS + lastsS + 0.5;
+    this.backbone = buildBackbone(scene.rsus, trace.origin ?? ORIGIN, options);
     this.gpsRandom = new SeededRandom(seed ^ 0x6b5);
 
     const { clock } = this;
@@ -91,6 +107,9 @@ export class Simulation {
         senseM: SENSE_SHARE * rangeM,
       }),
       ledger: this.ledger,
+      backbone: this.backbone,
+      cores: this.cores,
+      hasClasses: options.sessions > 0,
       rangeM,
       hasController: options.controller,
       uplinkDelayMs: options.uplinkDelayMs,
@@ -101,17 +120,23 @@ export class Simulation {
   }
 
   async run(onProgress: (doneS: number) => void = () => {}): Promise<SimResult> {
-    const { clock, mobility, ledger, options, scene } = this;
+    const { clock, mobility, ledger, options, scene, cores } = this;
+    const workloads: { sessions?: SessionWorkload; warnings?: WarningWorkload } = {};
     try {
       const pair = options.pair && ([this.idOf(options.pair[0]), this.idOf(options.pair[1])] as [string, string]);
-      for (const [index, place] of scene.rsus.entries()) mobility.addRsu(`rsu-${index + 1}`, place);
+      for (const site of this.backbone.sites) mobility.addFixed(site);
       clock.alarms.every(MOVE_MS, () => mobility.advanceTo(this.startS + clock.nowMs / 1000), 0);
       clock.alarms.every(SPREAD_MS, () => ledger.spread());
       clock.after(1000 * this.warmUpS, () => {
         ledger.startCounting();
+        cores.startCounting();
+        const untilMs = clock.nowMs + 1000 * this.durationS;
+        const parts = { clock, mobility, cores, options, untilMs, origin: scene.trace.origin ?? ORIGIN };
+        if (options.sessions > 0) workloads.sessions = new SessionWorkload(parts);
+        if (options.warnings > 0) workloads.warnings = new WarningWorkload(parts);
         const send = (from: Site, packet: Parameters<Router["send"]>[0]): void =>
           this.routers.get(from)?.router.send(packet);
-        startTraffic({ clock, mobility, ledger, pair, send }, options, clock.nowMs + 1000 * this.durationS);
+        startTraffic({ clock, mobility, ledger, pair, send }, options, untilMs);
       });
       for (let doneS = 0; doneS < this.totalS; doneS++) {
         clock.runFor(1000 * Math.min(1, this.totalS - doneS));
@@ -121,12 +146,20 @@ export class Simulation {
     } finally {
       mobility.close();
     }
-    return { nodes: this.ids.size, rsus: scene.rsus.length, durationS: round(this.durationS, 1), ...ledger.totals() };
+    return {
+      nodes: this.ids.size,
+      rsus: scene.rsus.length,
+      durationS: round(this.durationS, 1),
+      ...ledger.totals(),
+      handovers: this.backbone.wires.length > 0 && options.controller ? cores.handovers() : undefined,
+      groups: workloads.sessions?.results(),
+      warnings: workloads.warnings?.results(),
+    };
   }
 
   private idOf(name: string): string {
-    const { trace, rsus } = this.scene;
-    const rsuIds = rsus.map((_, index) => `rsu-${index + 1}`);
+    const { trace } = this.scene;
+    const rsuIds = this.backbone.sites.map(({ id }) => id);
     if (trace.names.includes(name)) return `v${trace.names.indexOf(name)}`;
     if (rsuIds.includes(name)) return name;
     const meant = suggest(name, [...trace.names, ...rsuIds]) ?? trace.names[0];
@@ -140,7 +173,7 @@ export class Simulation {
     const report = (delayMs: number): void => {
       const { fix, place } = receiver.read();
       clock.after(delayMs, () => site.isPresent && router.locate(fix, place));
-      router.setCovered(site.isRsu || this.isCovered(site));
+      router.setCovered(site.isFixed || this.isCovered(site));
     };
     report(0);
     const fixes = clock.alarms.every(FIX_MS, () => report(1000 * options.gpsDelayS), FIX_MS * gpsRandom.fraction());
@@ -162,4 +195,25 @@ export class Simulation {
       Math.imul(Math.floor(x / COVERAGE_CELL_M), 73_856_093) ^ Math.imul(Math.floor(y / COVERAGE_CELL_M), 19_349_663);
     return new SeededRandom(cell ^ seed).fraction() < uplinkCoverage;
   }
+}
+
+function checkOptions(
+  { routing, controller, backhaulMegabits, zones, traffic, sessions, warnings }: SimOptions,
+  { rsus }: Scene,
+): void {
+  const hasBackhaul = backhaulMegabits !== undefined;
+  const faults: [boolean, string][] = [
+    [
+      !controller && ["sd-gpsr", "central"].includes(routing),
+      `${routing} cannot route without its controller. Use --controller on, or another --routing.`,
+    ],
+    [
+      routing !== "roadhop" && (hasBackhaul || sessions + warnings > 0),
+      `${routing} has no backhaul, sessions or warnings. Use --routing roadhop.`,
+    ],
+    [hasBackhaul && rsus.length === 0, "--backhaul joins RSUs, and there are none. Add --rsus."],
+    [!hasBackhaul && (zones > 0 || traffic === "server"), "--zones and --traffic server need --backhaul."],
+  ];
+  const fault = faults.find(([holds]) => holds);
+  if (fault) throw new UserError(fault[1]);
 }

@@ -9,12 +9,18 @@ export class Site implements Vector {
   isPresent = true;
   /** Every node that could be within the radio's reach. */
   nearby: Site[] = [];
+  /** The nodes that it has a wire to. */
+  wired: Site[] = [];
 
   constructor(
     /** Also its id on the mesh. A vehicle that leaves and returns keeps it. */
     readonly id: string,
-    readonly isRsu: boolean,
+    readonly role: "vehicle" | "rsu" | "server",
   ) {}
+
+  get isFixed(): boolean {
+    return this.role !== "vehicle";
+  }
 }
 
 export function squaredDistance(a: Vector, b: Vector): number {

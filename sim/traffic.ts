@@ -1,3 +1,4 @@
+import { SERVER } from "./backbone.js";
 import type { Ledger, SimPacket } from "./ledger.js";
 import type { Mobility } from "./mobility.js";
 import type { SimOptions } from "./options.js";
@@ -5,7 +6,8 @@ import { SeededRandom } from "./random.js";
 import type { Site } from "./site.js";
 import type { VirtualClock } from "./virtual-clock.js";
 
-const MEAN_FLOW_MS = 20_000;
+/** A flow with the server lasts long enough to see handovers. */
+const MEAN_FLOW_MS = { pairs: 20_000, server: 120_000 };
 
 export interface TrafficParts {
   clock: VirtualClock;
@@ -27,10 +29,11 @@ export function startTraffic(
   const choose = (): (Site | undefined)[] => {
     const present = [...mobility.present];
     if (pair) return pair.map((id) => present.find((site) => site.id === id));
-    const vehicles = present.filter((site) => !site.isRsu);
+    const vehicles = present.filter((site) => !site.isFixed);
     const from = vehicles[random.below(vehicles.length)];
     // RSUs relay. They are talked to only when a vehicle is alone.
-    const others = (vehicles.length > 1 ? vehicles : present).filter((site) => site !== from);
+    if (options.traffic === "server") return [from, present.find(({ id }) => id === SERVER)];
+    const others = (vehicles.length > 1 ? vehicles : present).filter((site) => site !== from && site.role !== "server");
     return [from, others[random.below(others.length)]];
   };
   for (let flow = 0; flow < options.flows; flow++) {
@@ -40,9 +43,10 @@ export function startTraffic(
       if (clock.nowMs >= untilMs) return;
       if (clock.nowMs >= endsAtMs || !ends[0]?.isPresent || !ends[1]?.isPresent) {
         ends = choose();
-        endsAtMs = clock.nowMs + MEAN_FLOW_MS * (0.5 + random.fraction());
+        endsAtMs = clock.nowMs + MEAN_FLOW_MS[options.traffic] * (0.5 + random.fraction());
       }
       const [from, to] = ends;
+      if (options.traffic === "server") ends.reverse();
       if (from && to) send(from, ledger.open(from, to, options.packetBytes, 1000 * options.lifetimeS));
     };
     clock.alarms.every(gapMs, tick, gapMs * random.fraction());

@@ -1,4 +1,5 @@
 import type { Address } from "../../protocol/address.js";
+import { isFixed } from "../../protocol/certificate.js";
 import type { DropReason } from "../../protocol/drop-reasons.js";
 import {
   decodePacket,
@@ -178,7 +179,7 @@ export class Forwarder implements HopObserver {
     transit.looped = sighting === "looped" && !packet.perimeter;
     // Two versions of a tree can make a circle between them.
     packet.onTree &&= !transit.looped;
-    if (transit.looped && !packet.route) this.nextHop.forgetRoutes(transit);
+    if (transit.looped && (packet.route?.at(-1) ?? address) === address) this.nextHop.forgetRoutes(transit);
     // Our own packet, on its way back from a void: the next ones can take this route from here.
     const place = packet.source === address ? (packet.route?.indexOf(address) ?? -1) : -1;
     if (packet.route && place > 0) this.nextHop.installMeshPath(packet.destination, packet.route.slice(place + 1));
@@ -232,6 +233,9 @@ export class Forwarder implements HopObserver {
     leaving.onTree = method === "tree";
     if (packet.hops === 0 && packet.backhaul) leaving.epoch = this.backhaul.epoch;
     if (neighbor.isWired) [leaving.wired, leaving.backhaul] = [true, false];
+    // An RSU that hands a packet to a vehicle must not get it straight back.
+    else if (neighbor.address !== packet.destination && isFixed(this.context.identity.certificate))
+      leaving.backhaul = false;
     if (flow?.tree) leaving.priority = flow.tree.urgent ? Priority.urgent : Priority.normal;
     if (packet.trace) leaving.trace = [...packet.trace, { id: this.context.identity.certificate.id, method }];
     if (method === "greedy" && isWorthASearch(packet)) {

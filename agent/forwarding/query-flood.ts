@@ -25,6 +25,7 @@ const COPIES_THAT_SURROUND = 6;
 /** A multicast is trusted to have reached this share of the usable range; less when the search is thorough. */
 const TRUSTED_REACH = { usual: 1.1, thorough: 0.9 };
 const SPREAD_MS = 20;
+const WIRE_HEAD_START_MS = 25;
 /** A copy over a poor link waits, so that one over good links sets the path. */
 const POOR_LINK_DELAY_MS = 30;
 /** By then the linked nodes have passed a query on, or have chosen not to. */
@@ -140,21 +141,29 @@ export class QueryFlood {
   }
 
   private spread(query: Query, copies: Copies): void {
-    const bytes = encodeQuery(query);
-    const tell = (link: Link | undefined): void =>
-      link && this.actions.sendToNeighbor(link.neighbor, PacketKind.query, bytes);
-    const everyone = this.audience(query, copies);
+    const audience = this.audience(query, copies);
     const wanted = this.peers.get(query.subject)?.certificate.address;
-    const direct = everyone.find((link) => link.neighbor.address === wanted && link.grade <= Grade.worthKeeping);
-    if (direct) return tell(direct);
-    everyone.filter((link) => link.neighbor.isWired).forEach(tell);
-    const audience = everyone.filter((link) => !link.neighbor.isWired);
-    if (this.strangers.crowd <= HANDFUL && audience.length <= UNICAST_FANOUT) return audience.forEach(tell);
-    if (audience.length === 0 && everyone.length > 0 && this.strangers.crowd === this.neighbors.size) return;
-    if (!this.wouldAdd(query, copies, audience)) return;
-    this.radio.multicast(FrameType.flood, Buffer.concat([Buffer.of(PacketKind.query), bytes]));
-    // Multicast is not retried, and one loss at a gap in the traffic would end the flood there.
-    this.context.alarms.create(() => tell(this.stragglerOf(query, copies))).after(SETTLED_MS);
+    const direct = audience.find((link) => link.neighbor.address === wanted && link.grade <= Grade.worthKeeping);
+    if (direct) return this.tell(direct, query);
+    if (!this.neighbors.hasBackhaul) return this.spreadByRadio(query, copies);
+    for (const link of audience) if (link.neighbor.isWired) this.tell(link, query);
+    // The first copy sets the path, and a vehicle that happens to bridge two RSUs makes a poor one.
+    this.context.alarms.create(() => this.spreadByRadio(query, copies)).after(WIRE_HEAD_START_MS);
+  }
+
+  private spreadByRadio(query: Query, copies: Copies): void {
+    const audience = this.audience(query, copies).filter((link) => !link.neighbor.isWired);
+    if (this.strangers.crowd - this.neighbors.wired().length <= HANDFUL && audience.length <= UNICAST_FANOUT) {
+      for (const link of audience) this.tell(link, query);
+    } else if (this.wouldAdd(query, copies, audience)) {
+      this.radio.multicast(FrameType.flood, Buffer.concat([Buffer.of(PacketKind.query), encodeQuery(query)]));
+      // Multicast is not retried, and one loss at a gap in the traffic would end the flood there.
+      this.context.alarms.create(() => this.tell(this.stragglerOf(query, copies), query)).after(SETTLED_MS);
+    }
+  }
+
+  private tell(link: Link | undefined, query: Query): void {
+    if (link) this.actions.sendToNeighbor(link.neighbor, PacketKind.query, encodeQuery(query));
   }
 
   /** The best link to a neighbour that the flood seems to have missed. On a busy channel it may just be late. */

@@ -6,8 +6,8 @@ const TREE_PRIORITY = 200;
 
 /** Puts this node's part of a session's tree in the flow table, or takes it out. */
 export function installTree({ flows, peers }: Mesh, message: Down<"tree">): void {
-const { id, urgent, hardMs, branches } = message;
-const source = peers.addressOf(message.source);
+  const { id, urgent, hardMs, branches } = message;
+  const source = peers.addressOf(message.source);
   if (branches.length === 0) {
     for (const entry of flows.matching(source, id)) flows.remove(entry);
     return;

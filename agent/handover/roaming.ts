@@ -112,7 +112,7 @@ export class Roaming {
     if (zone === this.zone) return;
     this.zone = zone;
     this.mesh.context.host.enterZone(zone);
-this.visitors?.zoneChanged();
+    this.visitors?.zoneChanged();
   }
 
   /** Each notice takes the new way, and so teaches it to the old RSU and to those that we talk to. */

@@ -2,11 +2,9 @@ import { print, printTable } from "../../cli/output.js";
 import type { SimResult } from "../../sim/simulation.js";
 import type { BenchOptions } from "../options.js";
 import { spread } from "../spread.js";
-import { CITIES, cityTrace, pooledShare, simulateAll, total } from "./runs.js";
+import { CITIES, cityTrace, pooledShare, seedFlags, simulateAll, total } from "./runs.js";
 
 const TRAFFIC_S = 20;
-/** Each seed also takes another stretch of the trace. */
-const SEED_STEP_S = 45;
 
 const PARTS: Record<string, Record<string, string[]>> = {
   routings: {
@@ -26,12 +24,7 @@ const PARTS: Record<string, Record<string, string[]>> = {
 
 /** Roadhop beside its baselines on real traffic, with fading. */
 export async function run({ only, runs = 5, shared }: BenchOptions): Promise<void> {
-  const seeds = Array.from({ length: runs }, (_, index) => [
-    "--seed",
-    String(index + 1),
-    "--skip",
-    String(index * SEED_STEP_S),
-  ]);
+  const seeds = seedFlags(runs);
   const isWanted = (part: string): boolean => !only || only.includes(part);
   for (const [part, variants] of Object.entries(PARTS)) {
     // The controller is asked only at a void, and Wildau has most of those.

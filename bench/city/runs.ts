@@ -2,6 +2,8 @@ import { join } from "node:path";
 import type { SimResult } from "../../sim/simulation.js";
 import { Child, roadhop } from "../lab/shell.js";
 
+const SEED_STEP_S = 45;
+
 export const CITIES = { Bologna: "bologna-acosta", M50: "dublin-m50", Wildau: "wildau" };
 
 export function cityTrace(sharedDir: string, city: keyof typeof CITIES): string {
@@ -38,4 +40,13 @@ export function pooledShare(
   const shares = results.map((result) => (100 * part(result)) / whole(result)).filter(Number.isFinite);
   const pooled = (100 * total(results, part)) / total(results, whole);
   return `${pooled.toFixed(2)}% (${Math.min(...shares).toFixed(1)} to ${Math.max(...shares).toFixed(1)})`;
+}
+
+export function flagsOf(values: Record<string, string | number>): string[] {
+  return Object.entries(values).flatMap(([flag, value]) => [`--${flag}`, String(value)]);
+}
+
+/** Each seed also takes another stretch of the trace. */
+export function seedFlags(runs: number): string[][] {
+  return Array.from({ length: runs }, (_, index) => flagsOf({ seed: index + 1, skip: index * SEED_STEP_S }));
 }

@@ -4,12 +4,12 @@ import { fixOf } from "../../sim/drive.js";
 import type { GpsdFeed } from "../../sim/live/gpsd-feed.js";
 import { SeededRandom } from "../../sim/random.js";
 import { Lab, pairsInRange } from "../lab/lab.js";
+import { runStream } from "../lab/stream.js";
 import type { Scenario } from "./drives.js";
 import { ROUTERS, type RouterName } from "./routers.js";
 
 export const SETTLE_S = 20;
 export const STREAM = { perSecond: 20, bytes: 512 };
-const UDP_STREAM = new URL("udp-stream.js", import.meta.url).pathname;
 const MOVE_EVERY_MS = 50;
 const PINGS_PER_SECOND = 20;
 const ANSWER_WITHIN_MS = 1000;
@@ -121,16 +121,8 @@ export class LabDrive {
   private async stream(): Promise<Figures> {
     const { from, to, durationS } = this.scenario;
     const count = durationS * STREAM.perSecond;
-    const listener = this.lab.spawn(to, [process.execPath, UDP_STREAM, "listen"]);
-    await this.lab.spawn(from, [
-      process.execPath,
-      UDP_STREAM,
-      "send",
-      this.target,
-      ...[count, STREAM.perSecond, STREAM.bytes].map(String),
-    ]).exited;
-    await sleep(2 * ANSWER_WITHIN_MS);
-    return { answeredPercent: (100 * new Set(listener.stdout.split("\n").filter(Boolean)).size) / count };
+    const { lost } = await runStream(this.lab, from, to, this.target, { ...STREAM, count });
+    return { answeredPercent: 100 * (1 - lost / count) };
   }
 
   private silenceBusiestRelay(afterS: number): void {

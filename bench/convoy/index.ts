@@ -1,6 +1,6 @@
 import { print, printTable } from "../../cli/output.js";
 import { UserError } from "../../protocol/support/errors.js";
-import { isInstalled } from "../lab/shell.js";
+import { requireLab } from "../lab/shell.js";
 import type { BenchOptions } from "../options.js";
 import { spread } from "../spread.js";
 import { type Figures, LabDrive } from "./drive-in-lab.js";
@@ -11,12 +11,7 @@ const NAMES = Object.keys(ROUTERS) as RouterName[];
 
 /** The same drives under Roadhop, babeld and Yggdrasil, in network namespaces. */
 export async function run({ only, runs = 1, shared }: BenchOptions): Promise<void> {
-  const missing = ["ip", "nft", "ping", "iperf3", "babeld", "yggdrasil"].some((program) => !isInstalled(program));
-  if (missing || process.getuid?.() !== 0) {
-    throw new UserError(
-      "The lab needs root, and: apt-get install iproute2 nftables iputils-ping iperf3 procps babeld yggdrasil",
-    );
-  }
+  requireLab(["babeld", "yggdrasil"]);
   const rows: string[][] = [];
   for (const name of only ?? Object.keys(SCENARIOS)) {
     const scenario = await SCENARIOS[name]?.(shared);

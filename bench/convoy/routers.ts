@@ -24,7 +24,7 @@ const startRoadhop: StartRouter = async (lab, id, settings) => {
   return formatIpv6(fleetId, certificate.address);
 };
 
-function startBabeld(helloS: number): StartRouter {
+export function startBabeld(helloS: number, wires: (id: string) => string[] = () => []): StartRouter {
   return async (lab, id) => {
     const address = `fd00:bab::${lab.ids.indexOf(id) + 1}`;
     lab.run(id, ["sysctl", "-qw", "net.ipv6.conf.all.forwarding=1"]);
@@ -32,6 +32,7 @@ function startBabeld(helloS: number): StartRouter {
     const config = join(lab.dir, `${id}.conf`);
     const lines = [
       `interface ${RADIO} type wireless hello-interval ${helloS}`,
+      ...wires(id).map((name) => `interface ${name} type wired hello-interval ${helloS}`),
       "redistribute local ip fd00:bab::/64 allow",
       "redistribute local deny",
     ];

@@ -37,7 +37,7 @@ export class Lab {
     this.ip(
       BASE,
       "link add air up type bridge mcast_snooping 0",
-      "link add wire up type bridge",
+      "link add wire up type bridge mcast_snooping 0",
       `addr add ${BASE_ADDRESS}/24 dev wire`,
     );
     this.nft(`table bridge air {
@@ -66,10 +66,14 @@ export class Lab {
     this.ip(BASE, `link add up${number} up master wire type veth peer name wwan0 netns ${this.namespace(id)}`);
     this.ip(
       id,
-      `addr add 10.99.0.${number}/24 dev wwan0`,
+      `addr add ${this.uplinkAddress(id)}/24 dev wwan0`,
       "link set wwan0 up",
       `route add default via ${BASE_ADDRESS}`,
     );
+  }
+
+  uplinkAddress(id: string): string {
+    return `10.99.0.${this.ids.indexOf(id) + 1}`;
   }
 
   setHearing(pairs: Pair[]): void {

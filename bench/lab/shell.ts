@@ -2,6 +2,7 @@ import { type ChildProcess, execFileSync, type SpawnOptions, spawn } from "node:
 import { once } from "node:events";
 import { accessSync, constants } from "node:fs";
 import { delimiter, join } from "node:path";
+import { UserError } from "../../protocol/support/errors.js";
 
 export type Command = [program: string, ...args: string[]];
 
@@ -52,4 +53,12 @@ export class Child {
 
 export function roadhop(...args: string[]): Command {
   return [process.execPath, new URL("../../cli/main.js", import.meta.url).pathname, ...args];
+}
+
+/** `daemons` are Debian packages, each named for its program. */
+export function requireLab(daemons: string[]): void {
+  if (process.getuid?.() === 0 && ["ip", "nft", "ping", "iperf3", ...daemons].every(isInstalled)) return;
+  throw new UserError(
+    `The lab needs root, and: apt-get install iproute2 nftables iputils-ping iperf3 procps ${daemons.join(" ")}`,
+  );
 }

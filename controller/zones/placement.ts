@@ -12,7 +12,7 @@ export function place(context: ControllerContext, node: KnownNode): void {
   const where = site ?? node.track;
   const around = where ? zones.filter((zone) => isInZone(zone, where)).map(({ id }) => id) : [node.zone];
   // A fixed node outside every outline stays in the zone of its own settings.
-  const outside = node.fixed || zones.length === 0 ? node.zone : DEFAULT_ZONE;
+  const outside = node.fixed || zones.every(({ rings }) => rings.length === 0) ? node.zone : DEFAULT_ZONE;
   const zone = site?.zone ?? (around.includes(node.zone) ? node.zone : (around[0] ?? outside));
   const lacksSite = site && !node.track && node.certificate.role === "rsu";
   if (zone === node.zone && !lacksSite) return;

@@ -1,10 +1,13 @@
 // The real agent and controller cores, on the simulated channel.
+
 import { ipv6Bytes } from "../../protocol/address.js";
-import type { Identity } from "../../protocol/certificate.js";
+import { CLASSES, type Identity } from "../../protocol/certificate.js";
 import { FrameType, UDP_OVERHEAD_BYTES } from "../../protocol/frames/header.js";
+import { decodeMulticast } from "../../protocol/frames/multicast.js";
 import { openUnicast } from "../../protocol/frames/unicast.js";
 import { PacketKind } from "../../protocol/packet.js";
 import { UserError } from "../../protocol/support/errors.js";
+import { DEFAULT_ZONE } from "../../protocol/topics.js";
 import type { SimPacket } from "../ledger.js";
 import type { Site } from "../site.js";
 import { VirtualFleet } from "../virtual-fleet.js";
@@ -14,10 +17,14 @@ import { SKELETON_KEY, standInSuite } from "./stand-in-crypto.js";
 
 const MARK = Buffer.from("\x01simulated\x02");
 const IPV6_AND_UDP_BYTES = 48;
-const DATA_KINDS: number[] = [PacketKind.ipv6, PacketKind.message];
+const DATA_KINDS: number[] = [PacketKind.ipv6, PacketKind.message, PacketKind.group];
 const CONTROL_KINDS: Record<number, string> = {
   [PacketKind.receipt]: "receipts",
+  [PacketKind.membership]: "receipts",
   [PacketKind.location]: "positions",
+  [PacketKind.attach]: "handovers",
+  [PacketKind.attached]: "handovers",
+  [PacketKind.handover]: "handovers",
   [PacketKind.query]: "searches",
   [PacketKind.controlUp]: "relayed control",
   [PacketKind.controlDown]: "relayed control",
@@ -34,15 +41,16 @@ function numberIn(bytes: Buffer): number {
   return start < MARK.length || start + 4 > bytes.length ? -1 : bytes.readUInt32BE(start);
 }
 
-/** What kind of control a frame is, or undefined if it carries data. */
-function controlKindOf(frame: Buffer): string | undefined {
+/** What a frame carries: a kind of control, or the kind of its data packet. */
+function contentOf(frame: Buffer): string | number {
   if (frame[1] === FrameType.beacon) return "beacons";
-  if (frame[1] === FrameType.flood) return "searches";
+  if (frame[1] === FrameType.flood)
+    return decodeMulticast(frame).body[0] === PacketKind.warning ? PacketKind.warning : "searches";
   if (frame[1] === FrameType.hello) return "handshakes";
   const body = openUnicast(standInSuite, frame, SKELETON_KEY);
   const kind = body?.packet[0];
   if (kind === undefined) return "acknowledgements";
-  return DATA_KINDS.includes(kind) || body?.piece?.index ? undefined : (CONTROL_KINDS[kind] ?? "other");
+  return DATA_KINDS.includes(kind) || body?.piece?.index ? kind : (CONTROL_KINDS[kind] ?? "other");
 }
 
 class RoadhopRouting implements Medium {
@@ -59,40 +67,72 @@ class RoadhopRouting implements Medium {
       stage.ledger.countControl("uplink", bytes.length + UPLINK_OVERHEAD_BYTES);
       return true;
     };
-    if (stage.hasController) {
-      this.network.startController(this.fleet.enroll("controller", { role: "controller" }), stage.controllerSettings);
+    this.network.onPeer = (_zone, bytes) => {
+      stage.ledger.countControl("between controllers", bytes.length + UPLINK_OVERHEAD_BYTES);
+      return true;
+    };
+    const { wires, plan } = stage.backbone;
+    stage.cores.network = this.network;
+    this.network.zones = plan;
+    for (const [a, b, costs] of wires) this.network.wires.join(a.id, b.id, costs);
+    this.network.wires.onFrame = (frame, from, _to, { energyPerBit }) => {
+      this.count(frame, this.sites.get(from) as Site, energyPerBit, "backhaul upkeep");
+      return true;
+    };
+    for (const zone of stage.hasController ? [DEFAULT_ZONE, ...plan.zones.map(({ id }) => id)] : []) {
+      const id = zone === DEFAULT_ZONE ? "controller" : `fog-${zone}`;
+      this.network.startController(this.fleet.enroll(id, { role: "controller" }), {
+        ...stage.controllerSettings,
+        zone,
+      });
     }
   }
 
+  private count(frame: Buffer, site: Site, energyPerBit: number, controlKind?: string): void {
+    const { ledger, cores } = this.stage;
+    const content = contentOf(frame);
+    const bytes = frame.length + UDP_OVERHEAD_BYTES;
+    if (typeof content === "string") ledger.countControl(controlKind ?? content, bytes);
+    else ledger.carried(numberIn(frame), site, bytes);
+    if (content === PacketKind.group) cores.groupEnergy += 8 * bytes * energyPerBit;
+    if (content === PacketKind.warning) cores.warningFrames++;
+  }
+
   transmit: Medium["transmit"] = (frame, from, to) => {
-    const { ledger, channel } = this.stage;
+    const { channel, controllerSettings } = this.stage;
     const site = this.sites.get(from.name) as Site;
-    const controlKind = controlKindOf(frame);
-    if (controlKind) ledger.countControl(controlKind, frame.length + UDP_OVERHEAD_BYTES);
-    else ledger.carried(numberIn(frame), site, frame.length + UDP_OVERHEAD_BYTES);
+    this.count(frame, site, controllerSettings.radioEnergyPerBit);
     // UDP tells the agent nothing of a failed frame, so there is no `fail` here.
     const arrive = (at: Site): void => this.network.nodes.get(at.id)?.receive(frame, from);
     channel.send(site, { to: to === undefined ? undefined : this.sites.get(to), bytes: frame.length, arrive });
   };
 
   start(site: Site): Router {
-    const { ledger, agentSettings } = this.stage;
+    const { ledger, agentSettings, cores, hasClasses, backbone } = this.stage;
+    const priorityClass = (hasClasses && !site.isFixed && CLASSES[this.identities.size % CLASSES.length]) || "normal";
+    const zone = backbone.plan.sites.get(site.id)?.zone ?? agentSettings.zone;
     const delivered = (content: Buffer): boolean => {
       ledger.delivered(numberIn(content));
       return true;
     };
-    const identity =
-      this.identities.get(site.id) ?? this.fleet.enroll(site.id, { role: site.isRsu ? "rsu" : "vehicle" });
-    const node = this.network.add(identity, agentSettings, {
-      deliverIp: delivered,
-      deliverMessage: ({ data }) => delivered(data),
-      dropped: (reason, content) => ledger.dropped(numberIn(content), reason, site),
-    });
+    const identity = this.identities.get(site.id) ?? this.fleet.enroll(site.id, { role: site.role, priorityClass });
+    const node = this.network.add(
+      identity,
+      { ...agentSettings, zone },
+      {
+        deliverIp: delivered,
+        deliverMessage: (message) => {
+          for (const listener of cores.listeners) listener(site, message);
+          return delivered(message.data);
+        },
+        dropped: (reason, content) => ledger.dropped(numberIn(content), reason, site),
+      },
+    );
     this.identities.set(site.id, identity);
     this.sites.set(site.id, site);
     const agent = node.start();
     return {
-      locate: (fix) => agent.handleFix(fix),
+      locate: (fix) => site.role !== "server" && agent.handleFix({ ...fix, timeS: this.stage.clock.nowMs / 1000 }),
       setCovered(covered) {
         node.covered = covered;
       },

@@ -1,6 +1,8 @@
 import type { Vector } from "../../protocol/geometry.js";
 import type { Fix } from "../../protocol/ports.js";
 import type { AgentSettings, ControllerSettings } from "../../protocol/settings.js";
+import type { Backbone } from "../backbone.js";
+import type { Cores } from "../cores.js";
 import type { Ledger, SimPacket } from "../ledger.js";
 import type { Channel } from "../radio/channel.js";
 import type { SeededRandom } from "../random.js";
@@ -16,6 +18,10 @@ export interface Stage {
   random: SeededRandom;
   channel: Channel;
   ledger: Ledger;
+  backbone: Backbone;
+  cores: Cores;
+  /** Vehicles are of the four classes in turn, and not all normal. */
+  hasClasses: boolean;
   rangeM: number;
   hasController: boolean;
   uplinkDelayMs: number;

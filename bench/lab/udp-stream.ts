@@ -1,4 +1,4 @@
-// Run inside a namespace. `listen` prints a line for each datagram; `send ADDRESS COUNT PER_SECOND BYTES` numbers them.
+// Run inside a namespace. `listen` prints each datagram's number and time; `send ADDRESS COUNT PER_SECOND BYTES` numbers them.
 import { createSocket } from "node:dgram";
 import { setTimeout as sleep } from "node:timers/promises";
 
@@ -6,9 +6,13 @@ const PORT = 5001;
 const [mode, address, ...numbers] = process.argv.slice(2);
 const [count = 0, perSecond = 1, bytes = 0] = numbers.map(Number);
 const socket = createSocket("udp6");
+// With no route, a send fails, and that datagram is lost.
+socket.on("error", () => {});
 
 if (mode === "listen") {
-  socket.on("message", (datagram) => console.log(datagram.readUInt32BE())).bind(PORT);
+  socket
+    .on("message", (datagram) => console.log(datagram.readUInt32BE(), performance.now().toFixed(1)))
+    .bind(PORT, () => console.error("listening"));
 } else {
   const startMs = performance.now();
   for (let number = 0; number < count; number++) {

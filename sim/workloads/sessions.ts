@@ -1,0 +1,115 @@
+import { CLASSES, type PriorityClass } from "../../protocol/certificate.js";
+import { UserError } from "../../protocol/support/errors.js";
+import { percentile, round } from "../../protocol/support/numbers.js";
+import { SeededRandom } from "../random.js";
+import type { Site } from "../site.js";
+import { draw, vehiclesOf, type WorkloadParts } from "./workload.js";
+
+const OPENING_MS = 3000;
+const MESSAGE_EVERY_MS = 1000;
+const TAG = "group message ";
+
+interface Run {
+  priorityClass: PriorityClass;
+  deadlineMs: number;
+  isRefused: boolean;
+  wasSuspended: boolean;
+  owed: number;
+  inTime: number;
+}
+
+/** Group sessions between random vehicles. Arrivals are timed by the simulator's clock, and not by receipts. */
+export class SessionWorkload {
+  private readonly runs: Run[] = [];
+  private readonly pending = new Map<string, { sentAtMs: number; arrivals: Map<Site, number> }>();
+  private readonly latenciesMs: number[] = [];
+  private messages = 0;
+
+  constructor(private readonly parts: WorkloadParts) {
+    const { clock, cores, mobility, options } = parts;
+    const random = new SeededRandom(options.seed ^ 0x5e55);
+    cores.listeners.push((site, { data }) =>
+      this.pending.get(data.toString("latin1", 0, 32).trim())?.arrivals.set(site, clock.nowMs),
+    );
+    const vehicles = vehiclesOf(mobility);
+    const classOf = (site: Site): string | undefined => cores.agentAt(site)?.context.identity.certificate.priorityClass;
+    const sources = CLASSES.map((name) => vehicles.filter((site) => classOf(site) === name));
+    for (let index = 0; index < options.sessions; index++) {
+      const [source] = draw(sources[index % CLASSES.length] ?? [], 1, random);
+      if (!source) continue;
+      const members = draw(
+        vehicles.filter((site) => site !== source),
+        options.sessionMembers,
+        random,
+      );
+      const deadlineMs = Math.round(1000 * options.sessionDeadlineS * (0.5 + random.fraction()));
+      const run = {
+        priorityClass: classOf(source) as PriorityClass,
+        deadlineMs,
+        isRefused: false,
+        wasSuspended: false,
+        owed: 0,
+        inTime: 0,
+      };
+      this.runs.push(run);
+      const groups = options.sessionMode === "unicast" ? members.map((member) => [member]) : [members];
+      clock.after(OPENING_MS * random.fraction(), () => groups.map((group) => this.open(run, source, group)));
+    }
+  }
+
+  results() {
+    const figuresOf = (runs: Run[]) => ({
+      sessions: runs.length,
+      refused: runs.filter(({ isRefused }) => isRefused).length,
+      suspended: runs.filter(({ wasSuspended }) => wasSuspended).length,
+      met: runs.filter(({ owed, inTime, isRefused }) => !isRefused && inTime === owed).length,
+      owed: runs.reduce((sum, { owed }) => sum + owed, 0),
+      inTime: runs.reduce((sum, { inTime }) => sum + inTime, 0),
+    });
+    const at = (percent: number): number | null =>
+      this.latenciesMs.length > 0 ? round(percentile(this.latenciesMs, percent) ?? 0, 1) : null;
+    const byClass = Object.fromEntries(
+      CLASSES.map((name) => [name, figuresOf(this.runs.filter((run) => run.priorityClass === name))]),
+    );
+    return {
+      ...figuresOf(this.runs),
+      byClass,
+      latencyMs: { p50: at(50), p99: at(99) },
+      energy: this.parts.cores.groupEnergy,
+    };
+  }
+
+  private open(run: Run, source: Site, members: Site[]): void {
+    const { clock, cores, options, untilMs } = this.parts;
+    if (members.length === 0) return;
+    const terms = { to: members.map(({ id }) => id), sizeBytes: options.sessionBytes, deadlineMs: run.deadlineMs };
+    cores.agentAt(source)?.sessions.open(terms, ({ id, state }) => {
+      run.isRefused ||= state === "refused";
+      const alarm = clock.alarms.every(
+        MESSAGE_EVERY_MS,
+        () => (clock.nowMs < untilMs && source.isPresent ? this.send(run, source, id, members) : alarm.cancel()),
+        0,
+      );
+    });
+  }
+
+  /** A message that a refused or suspended session could not send is owed all the same. */
+  private send(run: Run, source: Site, session: string, members: Site[]): void {
+    const { clock, cores, options } = this.parts;
+    const tag = `${TAG}${this.messages++}`;
+    const message = { sentAtMs: clock.nowMs, arrivals: new Map<Site, number>() };
+    this.pending.set(tag, message);
+    try {
+      cores.agentAt(source)?.sessions.send(session, Buffer.from(tag.padEnd(options.sessionBytes)), () => {});
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      run.wasSuspended ||= !run.isRefused;
+    }
+    clock.after(run.deadlineMs, () => {
+      this.pending.delete(tag);
+      run.owed += members.filter((member) => member.isPresent || message.arrivals.has(member)).length;
+      run.inTime += message.arrivals.size;
+      for (const atMs of message.arrivals.values()) this.latenciesMs.push(atMs - message.sentAtMs);
+    });
+  }
+}
