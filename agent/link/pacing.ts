@@ -7,6 +7,7 @@ const MOST_TIMEOUT_MS = 500;
 const WORST_HALF_LIFE_MS = 1000;
 const BUSY_MS = 40;
 const LEAST_WINDOW = 8;
+const LEAST_WIRE_WINDOW = 3;
 const MOST_WINDOW = 64;
 const QUEUEING_TARGET_MS = 20;
 const BASE_RTT_MEMORY_MS = 10_000;
@@ -50,7 +51,8 @@ export class ChannelDelay {
  * packets wait in our priority queue and not in the driver's, where they would hold up beacons.
  */
 export class Pacing {
-  window = 2 * LEAST_WINDOW;
+  window: number;
+  private readonly leastWindow: number;
   rttMs: number;
   private deviationMs: number;
   /** The round trip with no queue. */
@@ -60,14 +62,25 @@ export class Pacing {
   constructor(
     readonly channel: ChannelDelay,
     firstRttMs: number,
+    /** How long a full frame takes on a wire whose rate is stated. */
+    private readonly frameMs = 0,
   ) {
+    this.leastWindow =
+      frameMs > 0 ? clamp(Math.round(QUEUEING_TARGET_MS / frameMs), LEAST_WIRE_WINDOW, LEAST_WINDOW) : LEAST_WINDOW;
+    this.window = this.leastWindow < LEAST_WINDOW ? this.leastWindow : 2 * LEAST_WINDOW;
     this.rttMs = firstRttMs;
     this.baseRttMs = firstRttMs;
     this.deviationMs = firstRttMs / 4;
   }
 
   timeoutMs(nowMs: number): number {
-    return clamp(this.rttMs + 4 * this.deviationMs + ACK_DELAY_MS, this.channel.leastTimeoutMs(nowMs), MOST_TIMEOUT_MS);
+    const expectedMs = clamp(
+      this.rttMs + 4 * this.deviationMs + ACK_DELAY_MS,
+      this.channel.leastTimeoutMs(nowMs),
+      MOST_TIMEOUT_MS,
+    );
+    // On a slow wire, a frame and its acknowledgement may each wait behind others.
+    return expectedMs + this.frameMs * this.leastWindow;
   }
 
   sample(rttMs: number, nowMs: number, windowWasFull: boolean): void {
@@ -78,7 +91,7 @@ export class Pacing {
       this.baseRttMs = rttMs;
       this.baseRttAtMs = nowMs;
     }
-    if (rttMs > this.baseRttMs + QUEUEING_TARGET_MS) this.window = Math.max(LEAST_WINDOW, this.window - 1);
+    if (rttMs > this.baseRttMs + QUEUEING_TARGET_MS) this.window = Math.max(this.leastWindow, this.window - 1);
     else if (windowWasFull) this.window = Math.min(MOST_WINDOW, this.window + 1);
   }
 }

@@ -10,6 +10,7 @@ import type { Peer } from "../peers.js";
 import type { Radio } from "./radio.js";
 
 const QUALITY_MEMORY = 0.9;
+const FULL_FRAME_BITS = 8 * 1500;
 const BEACONS_TO_EXPIRE = 4;
 const LEAST_EXPIRY_MS = 2000;
 const PROVEN_QUALITY = 0.85;
@@ -71,12 +72,13 @@ export class Neighbor {
     this.session = new LinkSession(context, this.address, introduction.secret, introduction.challenges, (frame) =>
       radio.unicast(frame, this.endpoint),
     );
+    const wire = context.settings.backhaul.find(({ endpoint }) => endpoint === introduction.endpoint);
     this.sender = new HopSender(
       context,
       this.session,
       observer,
       () => this.tryOtherEndpoint(),
-      new Pacing(channel, introduction.rttMs),
+      new Pacing(channel, introduction.rttMs, wire ? FULL_FRAME_BITS / (1000 * wire.megabits) : 0),
     );
     this.adopt(introduction.beacon);
   }

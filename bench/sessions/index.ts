@@ -11,7 +11,7 @@ import { writeTown } from "./grid-town.js";
 const [WARM_UP_S, TRAFFIC_S] = [8, 12];
 const USUAL = { vehicles: 2000, speedMps: 14, sessions: 60 };
 /** `tight` cannot hold all 60 sessions. `ample` can hold them even as unicast, so that every method does the same work. */
-const MEGABITS = { tight: 1, ample: 20 };
+const MEGABITS = { tight: 0.5, ample: 20 };
 const METHODS = {
   Roadhop: [],
   "first come, first served": ["--set", "groups.order=arrival"],
@@ -53,6 +53,7 @@ export async function run({ only, runs = 1 }: BenchOptions): Promise<void> {
               zones: 15,
               flows: 0,
               sessions,
+              deadline: 4,
               "warm-up": WARM_UP_S,
               duration: TRAFFIC_S,
             }),

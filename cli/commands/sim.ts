@@ -10,6 +10,7 @@ import { summarise } from "../../sim/report/summary.js";
 import { placeRsus, readRsus, roadCells } from "../../sim/rsus.js";
 import { Simulation } from "../../sim/simulation.js";
 import { describeRejection, loadTrace, type Trace } from "../../sim/traces/trace.js";
+import { summariseServices } from "../../sim/workloads/summary.js";
 import { print, printable, printJson, printTable } from "../output.js";
 import { type SimFlags, simOptionsOf } from "../sim-flags.js";
 import { simSettings } from "../sim-settings.js";
@@ -35,7 +36,7 @@ export async function run(flags: SimFlags): Promise<void> {
     bar.start(Math.ceil(simulation.totalS), 0);
     const result = await simulation.run((doneS) => bar.update(Math.ceil(doneS))).finally(() => bar.stop());
 
-    const summary = summarise(result, options);
+    const summary = [...summarise(result, options), ...summariseServices(result)];
     if (flags.report) {
       const plots = plotsOf(result, simulation.ledger.details(), roadCells(trace, ROAD_DOT_M), rsus);
       writeFileSync(

@@ -25,16 +25,18 @@ export class Ledger<C extends Claim = Claim> {
     return this.used.get(linkKey(a, b)) ?? 0;
   }
 
-  /** What would be free on each link without these claims. */
-  freeWithout(ids: Iterable<number>): (a: Address, b: Address) => number {
-    const freed = new Map<string, number>();
-    for (const id of new Set(ids)) charge(freed, this.byId.get(id), 1);
-    return (a, b) => this.capacityOf(a, b) - this.usedOn(a, b) + (freed.get(linkKey(a, b)) ?? 0);
+  /** What these claims hold, by `linkKey`. */
+  heldBy(ids: Iterable<number>): Map<string, number> {
+    const held = new Map<string, number>();
+    for (const id of new Set(ids)) charge(held, this.byId.get(id), 1);
+    return held;
   }
 
   /** Replaces any claim with the same id. If it does not fit, nothing changes. */
   reserve(claim: C): boolean {
-    const free = this.freeWithout([claim.id]);
+    const held = this.heldBy([claim.id]);
+    const free = (a: Address, b: Address): number =>
+      this.capacityOf(a, b) - this.usedOn(a, b) + (held.get(linkKey(a, b)) ?? 0);
     const isSimple = new Set(claim.links.map(([a, b]) => linkKey(a, b))).size === claim.links.length;
     if (!isSimple || claim.links.some(([a, b]) => free(a, b) < claim.bitsPerSecond)) return false;
     this.release(claim.id);
@@ -56,12 +58,14 @@ export class Ledger<C extends Claim = Claim> {
     this.release(claim.id);
     this.byId.set(claim.id, claim);
     charge(this.used, claim, 1);
-    return this.shed();
+    return this.shed(claim.links);
   }
 
   /** Releases the claims of the lowest classes until every link is within its capacity, which may have shrunk. */
-  shed(): C[] {
-    const isOverfull = ({ links }: C): boolean => links.some(([a, b]) => this.usedOn(a, b) > this.capacityOf(a, b));
+  shed(suspects: Claim["links"] = this.claims().flatMap(({ links }) => links)): C[] {
+    const isOver = ([a, b]: Claim["links"][0]): boolean => this.usedOn(a, b) > this.capacityOf(a, b);
+    if (!suspects.some(isOver)) return [];
+    const isOverfull = ({ links }: C): boolean => links.some(isOver);
     const candidates = this.claims()
       .filter(isOverfull)
       .sort((a, b) => b.rank - a.rank || b.id - a.id);

@@ -216,7 +216,7 @@ export class Sessions {
     installTree(this.context, session, edges);
     this.share(session, before, displaces);
     this.answer(session);
-    if (before.length > 0) this.resume();
+
     return true;
   }
 

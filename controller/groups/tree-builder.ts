@@ -1,6 +1,6 @@
-import type { Address } from "../../protocol/address.js";
 import type { Claim } from "../../protocol/peer-messages.js";
 import { DEFAULT_ZONE } from "../../protocol/topics.js";
+import { linkKey } from "../backhaul-graph.js";
 import type { ControllerContext } from "../context.js";
 import type { KnownNode } from "../network-view.js";
 import { fewestToDisplace } from "../planners/eemsfv/displacement.js";
@@ -25,9 +25,18 @@ export interface Built {
   displaces: Claim[];
 }
 
+interface Hop {
+  a: KnownNode;
+  b: KnownNode;
+  link: TreeLink;
+  key: string;
+  free: number;
+}
+
 /** One attempt to find a session a tree. Members that no fixed node serves are left to the mesh. */
 export class TreeBuilder {
   private members: KnownNode[];
+  private hops: Hop[] | undefined;
   private readonly anchors = new Map<KnownNode, KnownNode>();
 
   constructor(
@@ -120,40 +129,56 @@ export class TreeBuilder {
   }
 
   private problem(without: Claim[], isWithin: (node: KnownNode) => boolean = () => true): TreeProblem {
-    const { view, backhaul, settings } = this.context;
+    const { view, settings } = this.context;
     const { session } = this;
-    const free = this.ledger.freeWithout([session.id, ...without.map(({ id }) => id)]);
-    const link = (a: KnownNode, b: KnownNode, delayMs: number, energyPerBit: number): TreeLink => {
-      const ends: [Address, Address] = [a.address, b.address];
-      // A message crosses at the link's full rate. What is reserved only decides whether there is room.
-      const bandwidth = free(...ends) >= session.bitsPerSecond ? this.ledger.capacityOf(...ends) : 0;
-      return { a: a.certificate.id, b: b.certificate.id, bandwidth, energyPerBit, propagationDelay: delayMs / 1000 };
-    };
+    const freed = this.ledger.heldBy([session.id, ...without.map(({ id }) => id)]);
+    const needed = session.bitsPerSecond;
     const isUrgent = settings.sessionOrder === "priority" && CLASS_ORDER[session.rank] !== "normal";
-    const fixed = new Set(view.liveFixed().filter(isWithin));
-    const vehicles = [session.source, ...this.members].filter((node) => !node.fixed);
+    const queueMs = ({ fixed }: KnownNode): number =>
+      Math.min(fixed?.queueMs ?? 0, isUrgent ? MOST_URGENT_QUEUE_MS : Infinity);
+    const nodes = new Set([
+      ...view.liveFixed().filter(isWithin),
+      ...[session.source, ...this.members].filter((node) => !node.fixed),
+    ]);
+    this.hops ??= this.listHops();
     return {
       source: session.source.certificate.id,
       destinations: this.members.map(({ certificate }) => certificate.id),
       size: session.bits,
       deadline: session.deadlineMs / 1000,
-      nodes: [
-        ...Array.from(fixed, (node) => ({
-          id: node.certificate.id,
-          queueDelay: Math.min(node.fixed?.queueMs ?? 0, isUrgent ? MOST_URGENT_QUEUE_MS : Infinity) / 1000,
-        })),
-        ...vehicles.map(({ certificate }) => ({ id: certificate.id, queueDelay: 0, relays: false })),
-      ],
-      links: [
-        ...backhaul
-          .links()
-          .filter(({ a, b }) => fixed.has(a) && fixed.has(b))
-          .map(({ a, b, delayMs, energyPerBit }) => link(a, b, delayMs, energyPerBit)),
-        ...vehicles.flatMap((vehicle) => {
-          const anchor = this.anchors.get(vehicle) as KnownNode;
-          return fixed.has(anchor) ? [link(vehicle, anchor, RADIO_HOP_MS, settings.radioEnergyPerBit)] : [];
-        }),
-      ],
+      nodes: Array.from(nodes, (node) => ({
+        id: node.certificate.id,
+        queueDelay: queueMs(node) / 1000,
+        relays: node.fixed !== undefined,
+      })),
+      // A message crosses at the link's full rate. What is reserved only decides whether there is room.
+      links: this.hops
+        .filter(({ a, b }) => nodes.has(a) && nodes.has(b))
+        .map(({ link, key, free }) => (free + (freed.get(key) ?? 0) >= needed ? link : { ...link, bandwidth: 0 })),
     };
+  }
+
+  private listHops(): Hop[] {
+    const { backhaul, settings } = this.context;
+    const radio = [...this.anchors]
+      .filter(([node]) => !node.fixed)
+      .map(([a, b]) => ({ a, b, delayMs: RADIO_HOP_MS, energyPerBit: settings.radioEnergyPerBit }));
+    return [...backhaul.links(), ...radio].map(({ a, b, delayMs, energyPerBit }) => {
+      const bandwidth = this.ledger.capacityOf(a.address, b.address);
+      const link = {
+        a: a.certificate.id,
+        b: b.certificate.id,
+        bandwidth,
+        energyPerBit,
+        propagationDelay: delayMs / 1000,
+      };
+      return {
+        a,
+        b,
+        link,
+        key: linkKey(a.address, b.address),
+        free: bandwidth - this.ledger.usedOn(a.address, b.address),
+      };
+    });
   }
 }
