@@ -9,6 +9,7 @@ import type { EchoResult, SendOptions } from "../protocol/views.js";
 import type { AgentParts, Context, Endpoint } from "./context.js";
 import type { ControlChannel } from "./control/control-channel.js";
 import { subjectOf } from "./destination.js";
+import { DeliveryLog } from "./endpoint/delivery-log.js";
 import { Echo, type EchoOptions } from "./endpoint/echo.js";
 import { Inbox } from "./endpoint/inbox.js";
 import { IpGateway } from "./endpoint/ip-gateway.js";
@@ -25,6 +26,7 @@ import type { NeighborTable } from "./neighbors/neighbor-table.js";
 import type { Strangers } from "./neighbors/strangers.js";
 import type { OwnPosition } from "./own-position.js";
 import type { Peer } from "./peers.js";
+import { Revocations } from "./revocations.js";
 import { Statistics } from "./statistics.js";
 import { Views } from "./views.js";
 import { Warnings } from "./warnings/warnings.js";
@@ -43,6 +45,8 @@ export class Agent {
   readonly sessions: OwnSessions;
   readonly memberships: Memberships;
   readonly warnings: Warnings;
+  readonly revocations: Revocations;
+  private readonly deliveries: DeliveryLog;
   private readonly mesh: Mesh;
   private readonly sender: MessageSender;
   private readonly receiver: MessageReceiver;
@@ -53,6 +57,7 @@ export class Agent {
   constructor(parts: AgentParts) {
     const context: Context = {
       ...parts,
+      identity: { ...parts.identity, fleet: parts.identity.fleet.fork() },
       address: parts.identity.certificate.address,
       boot: randomUint(parts.random, 4),
       now: parts.alarms.now,
@@ -72,7 +77,7 @@ export class Agent {
       traceEnded: (packet, reason) => this.echoes.reportEnd(packet, reason),
       isInGroup: (subject) => this.memberships.isIn(subject),
       heldWarnings: () => this.warnings.tags(),
-      describe: () => ({ ...this.roaming.describe(), ...this.memberships.describe() }),
+      describe: () => ({ ...this.roaming.describe(), ...this.memberships.describe(), ...this.revocations.describe() }),
     });
     const { peers, transport } = mesh;
     this.context = context;
@@ -82,15 +87,17 @@ export class Agent {
     this.strangers = mesh.strangers;
     this.channel = mesh.channel;
     this.inbox = new Inbox(context);
+    this.deliveries = new DeliveryLog(context);
     this.sender = new MessageSender(context, peers, transport);
-    this.receiver = new MessageReceiver(context, transport, this.inbox);
+    this.receiver = new MessageReceiver(context, transport, this.inbox, this.deliveries);
     this.echoes = new Echo(context, peers, transport, mesh.forwarder);
     this.ip = new IpGateway(context, transport);
     this.roaming = new Roaming(mesh);
     this.sessions = new OwnSessions(mesh);
     this.memberships = new Memberships(mesh);
-    this.groupReceiver = new GroupReceiver(mesh, this.memberships, this.inbox);
-    this.warnings = new Warnings(mesh);
+    this.groupReceiver = new GroupReceiver(mesh, this.memberships, this.inbox, this.deliveries);
+    this.warnings = new Warnings(mesh, this.deliveries);
+    this.revocations = new Revocations(mesh);
     this.views = new Views(context, mesh.neighbors, mesh.handshakes, peers, mesh.flows);
   }
 
@@ -159,12 +166,15 @@ export class Agent {
   /** Saves what would otherwise be lost with the process. */
   stop(): void {
     this.mesh.rei.closeInterval();
+    this.deliveries.close();
     this.context.store.flush();
   }
 
   private deliverUnsealed(packet: Packet, from: Neighbor | undefined): void {
     const { kind, payload } = packet;
     if (kind === PacketKind.traceEnded) this.echoes.handleEnd(payload);
+    else if (kind === PacketKind.revocations)
+      this.statistics.drop("forged", Number(this.revocations.learn(payload) === "forged"));
     else if (kind === PacketKind.group) this.groupReceiver.handleFragment(packet);
     else if ((kind === PacketKind.attach || kind === PacketKind.attached) && from?.address === packet.source)
       this.roaming.handleLinkPacket(kind, payload, from);
@@ -191,6 +201,7 @@ export class Agent {
   private obey(message: DownlinkMessage): void {
     if (message.type === "identify" || message.type === "challenge") this.introduce();
     else if (message.type === "flow") this.roaming.wayFound(message.destination);
+    else if (message.type === "revocations") this.revocations.exchange(message.list);
     else if (message.type === "zone") this.roaming.handleZone(message);
     else if (message.type === "prepare") this.roaming.rules.replace(message);
     else if (message.type === "session") this.sessions.handleAnswer(message);

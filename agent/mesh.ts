@@ -41,7 +41,7 @@ export interface Services {
   traceEnded(packet: Packet, reason: DropReason): void;
   isInGroup(subject: Subject): boolean;
   heldWarnings(): number[];
-  describe(): Pick<Up<"report">, "zone" | "fixed" | "left">;
+  describe(): Pick<Up<"report">, "zone" | "fixed" | "left" | "revocations">;
 }
 
 /** The parts of an agent that get a packet from one node to another, joined up. */

@@ -79,6 +79,16 @@ export class Peers {
     return this.add(certificate);
   }
 
+  forgetRevoked(): void {
+    const { identity, store } = this.context;
+    for (const [address, { certificate }] of this.byAddress) {
+      if (!identity.fleet.isRevoked(certificate)) continue;
+      this.byAddress.delete(address);
+      this.forgetIpv4(certificate);
+      store.remove("peer", String(address));
+    }
+  }
+
   secretWith(peer: Peer): Buffer {
     const { fleet, secretKey } = this.context.identity;
     peer.secret ??= fleet.crypto.agree(secretKey, peer.certificate.publicKey);

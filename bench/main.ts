@@ -14,6 +14,8 @@ const BENCHMARKS: Record<string, () => Promise<{ run(options: BenchOptions): Pro
   agreement: () => import("./agreement.js"),
   "flow-plans": () => import("./flow-plans.js"),
   trees: () => import("./trees.js"),
+  chaos: () => import("./chaos/index.js"),
+  day: () => import("./chaos/day.js"),
   handover: () => import("./handover.js"),
   "hit-ratio": () => import("./hit-ratio.js"),
   sessions: () => import("./sessions/index.js"),
@@ -26,7 +28,7 @@ for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exi
 const program: Command = new Command("npm run bench --")
   .addArgument(new Argument("<benchmark>").choices(Object.keys(BENCHMARKS)))
   .option("--only <names>", "run only these parts, with commas between", (text) => text.split(","))
-  .option("--runs <count>", "how many runs or seeds", numberFrom(1, 100, true))
+  .option("--runs <count>", "how many runs or seeds", numberFrom(1, 100_000, true))
   .option("--shared <dir>", "the folder that holds data/", new URL("../../../shared", import.meta.url).pathname)
   .action(async (name: string, options: BenchOptions) => {
     print(`Node ${process.versions.node} on ${cpus().length} cores of ${cpus()[0]?.model}`);

@@ -44,6 +44,16 @@ export function buildProgram(): Command {
     .addOption(url())
     .option("--replace", "give new keys to an id that is already enrolled")
     .addOption(json());
+  configured(program, "revoke", "shut a lost or stolen node out of the fleet", false)
+    .argument("[ids...]")
+    .option("--fleet <dir>", 'the folder from "roadhop init"')
+    .option("--old", "keep each node's newest certificate, after a renewal")
+    .option("--list <file>", "hand this list to the daemon of --config, in place of making one")
+    .addOption(json());
+  command(program, "renew", "give the central controller and the broker new keys").requiredOption(
+    "--fleet <dir>",
+    'the folder from "roadhop init"',
+  );
   configured(program, "agent", "run a vehicle's or RSU's agent");
   configured(program, "controller", "run the controller");
 

@@ -5,7 +5,7 @@ import { ID_PATTERN } from "../protocol/address.js";
 import { MAX_ROUTE_HOPS } from "../protocol/packet.js";
 import { DEFAULT_ZONE } from "../protocol/topics.js";
 import { BACKHAUL_SETTINGS } from "./backhaul-settings.js";
-import { brokerUrl, hostPort, number, oneOf, optional, path, setting, type Values, wholeNumber } from "./setting.js";
+import { brokerUrls, hostPort, number, oneOf, optional, path, setting, type Values, wholeNumber } from "./setting.js";
 
 export const SETTINGS_FORMAT = 1;
 
@@ -60,7 +60,7 @@ export const AGENT_SETTINGS = {
   "position.gpsd": hostPort("127.0.0.1:2947"),
   "position.fixed": optional(setting("[latitude, longitude] in degrees, such as [44.4938, 11.3426]", Coordinates)),
   "position.dead_reckoning_s": number(0, 120, 8),
-  "controller.url": brokerUrl("none"),
+  "controller.url": brokerUrls("none"),
   "controller.timeout_ms": number(10, 2000, 250),
   "controller.report_interval_s": number(0.1, 60, 1),
   "rei.interval_s": number(0.1, 3600, 5),
@@ -77,7 +77,7 @@ export const AGENT_SETTINGS = {
 
 export const CONTROLLER_SETTINGS = {
   ...COMMON,
-  "controller.url": brokerUrl("embedded", "none"),
+  "controller.url": brokerUrls("embedded", "none"),
   "broker.listen": hostPort("[::]:8883"),
   "broker.dir": path("broker"),
   "routing.method": oneOf(["a-star", "temporal"], "temporal"),

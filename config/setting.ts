@@ -56,18 +56,30 @@ export function hostPort(fallback?: string): Setting<HostPort> {
   return setting('"host:port", such as "127.0.0.1:2947" or "[::1]:2947"', schema, fallback);
 }
 
-export function parseBrokerUrl(text: string): URL | undefined {
+function parseBrokerUrl(text: string): URL | undefined {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   const isPlain = url && !url.username && !url.password && /^\/?$/.test(url.pathname);
   return isPlain && url.hostname && ["mqtts:", "mqtt:"].includes(url.protocol) ? url : undefined;
 }
 
-/** A broker's URL, or undefined for one of `words`. */
-export function brokerUrl(...words: [string, ...string[]]): Setting<URL | undefined> {
+/** A broker's URL, or those of a cluster's nodes with commas between. */
+export function parseBrokerUrls(text: string): [URL, ...URL[]] | undefined {
+  const urls = text.split(",").map((one) => parseBrokerUrl(one.trim()));
+  return urls.every((url) => url !== undefined) ? (urls as [URL, ...URL[]]) : undefined;
+}
+
+/** Undefined for one of `words`. */
+export function brokerUrls(...words: [string, ...string[]]): Setting<[URL, ...URL[]] | undefined> {
   const schema = v.pipe(
-    v.string(),
-    v.check((text) => words.includes(text) || parseBrokerUrl(text) !== undefined),
-    v.transform(parseBrokerUrl),
+    v.union([
+      v.string(),
+      v.pipe(
+        v.array(v.string()),
+        v.transform((urls) => urls.join()),
+      ),
+    ]),
+    v.check((text) => words.includes(text) || parseBrokerUrls(text) !== undefined),
+    v.transform(parseBrokerUrls),
   );
-  return setting(`a URL such as "mqtts://192.0.2.1:8883", or "${words[0]}"`, schema, words[0]);
+  return setting(`a URL such as "mqtts://192.0.2.1:8883", a list of them, or "${words[0]}"`, schema, words[0]);
 }

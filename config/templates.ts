@@ -56,6 +56,7 @@ listener ${port}
 cafile ${resolve(brokerDir, "authority.crt")}
 certfile ${resolve(brokerDir, "tls.crt")}
 keyfile ${resolve(brokerDir, "tls.key")}
+crlfile ${resolve(brokerDir, "revoked.crl")}
 require_certificate true
 use_identity_as_username true
 allow_anonymous false

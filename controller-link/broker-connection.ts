@@ -24,7 +24,8 @@ export interface TlsFiles {
 }
 
 export interface BrokerOptions {
-  url: URL;
+  /** The nodes of one cluster. */
+  urls: URL[];
   id: string;
   tls: TlsFiles;
   will: { topic: string; payload: Buffer };
@@ -41,6 +42,8 @@ export interface BrokerEvents {
 /** An MQTT 3.1.1 connection that mends itself. It queues nothing: what cannot be sent now is the caller's to keep. */
 export class BrokerConnection {
   isConnected = false;
+  /** The broker that is in use, or is tried next. */
+  url: URL;
   private client: MqttClient | undefined;
   private timer: NodeJS.Timeout | undefined;
   private readonly backoff = new Backoff(500, 15_000, Math.random);
@@ -53,9 +56,10 @@ export class BrokerConnection {
     private readonly events: BrokerEvents,
   ) {
     this.clientId = `${options.id}-${randomBytes(8).toString("hex")}`;
+    // A fleet spreads itself over a cluster.
+    this.url = options.urls[Math.floor(Math.random() * options.urls.length)] as URL;
     this.connect();
   }
-
   publish(topic: string, payload: Buffer, retain = false): void {
     const { client } = this;
     if (!client || !this.isConnected || client.stream.writableLength > MAX_UNSENT_BYTES) return;
@@ -67,10 +71,7 @@ export class BrokerConnection {
     if (!client || !this.isConnected) return;
     client.subscribe(topics, { qos: 0 }, (error) => {
       if (error && client.connected)
-        this.problems.raise(
-          "broker",
-          `The broker at ${this.options.url.host} refused a subscription. Check its access rules.`,
-        );
+        this.problems.raise("broker", `The broker at ${this.url.host} refused a subscription. Check its access rules.`);
     });
   }
 
@@ -98,7 +99,8 @@ export class BrokerConnection {
   }
 
   private connect(): void {
-    const { will, subscriptions, url } = this.options;
+    const { will, subscriptions, urls } = this.options;
+    const { url } = this;
     let cause: unknown;
     let connectedAtMs = Infinity;
     const noteCause = (error: unknown): void => {
@@ -141,13 +143,17 @@ export class BrokerConnection {
         this.events.disconnected();
       }
       this.problems.raise("broker", `No connection to the broker at ${url.host}: ${explain(cause)}`);
+      this.url = urls[(urls.indexOf(url) + 1) % urls.length] as URL;
       if (monotonicMs() - connectedAtMs > STABLE_MS) this.backoff.reset();
       this.timer = setTimeout(() => this.connect(), this.backoff.nextMs());
     });
   }
 
   private openSocket(): Socket {
-    const { url, tls } = this.options;
+    const {
+      url,
+      options: { tls },
+    } = this;
     const host = url.hostname.replace(/^\[|\]$/g, "");
     if (url.protocol === "mqtt:") return connectTcp({ host, port: Number(url.port || 1883) }).setNoDelay();
     return connectTls({

@@ -41,6 +41,10 @@ export class ControllerPort {
     return this.connection.isConnected;
   }
 
+  get url(): URL {
+    return this.connection.url;
+  }
+
   publish(nodeId: string, bytes: Buffer): void {
     this.connection.publish(this.options.topics.node(this.options.zone, nodeId, "down"), bytes);
   }

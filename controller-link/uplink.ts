@@ -10,7 +10,7 @@ const HEALTH_EVERY_MS = 30_000;
 const LEAST_HEALTH_GAP_MS = 1000;
 
 export interface PresenceOptions {
-  url: URL;
+  urls: URL[];
   id: string;
   boot: number;
   tls: TlsFiles;

@@ -18,6 +18,8 @@ export interface ControllerHost {
   publishPeer(zone: string, peerMessage: Buffer): void;
   /** The central controller begins or stops serving a zone in place of its fog controller. */
   standIn(zone: string, isServing: boolean): void;
+  /** A newer revocation list has come, to be kept and enforced. */
+  revoked(list: Buffer): void;
 }
 
 /** The planners that take too long for the main thread. Each calls back once, with undefined if it has no answer. */

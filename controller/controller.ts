@@ -10,6 +10,7 @@ import { Attachments } from "./handover/attachments.js";
 import { FlowPreparer } from "./handover/flow-preparer.js";
 import { MoveHistory } from "./handover/move-history.js";
 import { type KnownNode, NetworkView } from "./network-view.js";
+import { Revocations } from "./revocations.js";
 import { RouteService } from "./route-service.js";
 import { Central } from "./zones/central.js";
 import type { Federation } from "./zones/federation.js";
@@ -35,6 +36,7 @@ export class Controller {
   readonly attachments: Attachments;
   readonly preparer: FlowPreparer;
   readonly sessions: Sessions;
+  readonly revocations: Revocations;
   private readonly channels: AgentChannels;
   private readonly routes: RouteService;
   private readonly history: MoveHistory;
@@ -44,6 +46,7 @@ export class Controller {
     const view = new NetworkView(alarms.now, settings.nodeTimeoutMs);
     const context: ControllerContext = {
       ...parts,
+      identity: { ...parts.identity, fleet: parts.identity.fleet.fork() },
       now: alarms.now,
       view,
       backhaul: new BackhaulGraph(view),
@@ -64,7 +67,8 @@ export class Controller {
         : new Fog(context, () => this.attachments.figures);
     this.context = context;
     this.view = view;
-    this.channels = new AgentChannels(parts.identity, parts.random, view, (id, bytes) => host.publish(id, bytes));
+    this.channels = new AgentChannels(context.identity, parts.random, view, (id, bytes) => host.publish(id, bytes));
+    this.revocations = new Revocations(context);
     this.routes = new RouteService(context);
     this.sessions = new Sessions(context);
     this.history = new MoveHistory(parts.history, alarms);
@@ -146,6 +150,7 @@ export class Controller {
       this.view.update(node, message);
       place(this.context, node);
       federation.changed(node, "report");
+      this.revocations.compare(message.revocations ?? 0, (reply) => this.send(node, reply));
       this.observe(node);
     } else if (message.type === "rei") {
       const last = message.records.at(-1);
@@ -153,6 +158,7 @@ export class Controller {
       for (const record of message.records) this.routes.finder.addRei(node, record);
       this.send(node, { type: "rei-ack", outbox: message.outbox, sequence: last.sequence });
     } else if (message.type === "visitors") this.attachments.handleVisitors(node, message);
+    else if (message.type === "revocations") this.revocations.learn(message.list);
     else this.answer(node, message);
   }
 
@@ -168,6 +174,17 @@ export class Controller {
   }
 
   private actForPeer(message: PeerMessage): void {
+    const { sendPeer, identity } = this.context;
+    if (message.type === "summary")
+      this.revocations.compare(message.revocations, (reply) => sendPeer(message.from, reply));
+    if (
+      message.type === "revocations" &&
+      this.revocations.learn(message.list) !== "news" &&
+      !identity.fleet.revoked.bytes.equals(message.list)
+    ) {
+      if (this.context.settings.zone !== DEFAULT_ZONE)
+        sendPeer(message.from, { type: "revocations", list: identity.fleet.revoked.bytes });
+    }
     if (message.type === "ask" || message.type === "tell") {
       const node = this.view.get(message.node);
       if (node && message.type === "tell") this.channels.send(node, message.message);

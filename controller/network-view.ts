@@ -118,6 +118,11 @@ export class NetworkView {
     return this.nodes.values();
   }
 
+  remove(node: KnownNode): void {
+    this.nodes.delete(node.address);
+    if (this.fixedNodes.delete(node)) this.wiring++;
+  }
+
   liveFixed(): KnownNode[] {
     return [...this.fixedNodes].filter((node) => node.fixed && this.live(node.address));
   }

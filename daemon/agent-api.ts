@@ -5,7 +5,7 @@ import { MESSAGE_PRIORITIES } from "../protocol/local-api.js";
 import { DEFAULT_LIFETIME_MS } from "../protocol/messages.js";
 import { MAX_LIFETIME_MS } from "../protocol/packet.js";
 import type { HostView, Message, Receipt, Status } from "../protocol/views.js";
-import { type ApiClient, Base64, type Method, method, Port } from "./api-server.js";
+import { type ApiClient, Base64, type Method, method, Port, revocationsMethod } from "./api-server.js";
 import { groupMethods, groupsOf } from "./group-api.js";
 
 const WATCH_EVERY_MS = 1000;
@@ -59,6 +59,7 @@ export class AgentApi {
       method(EchoParams, ({ to, timeoutMs }) => new Promise((done) => agent.echo(to, { trace, timeoutMs }, done)));
     return {
       ...groupMethods(agent),
+      revocations: revocationsMethod(agent.revocations),
       status: () => this.status(),
       neighbors: () => agent.views.neighbors(),
       flows: () => agent.views.flows(),

@@ -77,7 +77,7 @@ class AgentDaemon {
       random: systemRandom,
       host: this.hostOn(radio),
       store: new SqliteStore(database),
-      outbox: new SqliteOutbox(database, config["rei.max_records"]),
+      outbox: service.own(new SqliteOutbox(database, config["rei.max_records"])),
     });
     this.agent = agent;
     service.onStop(() => {
@@ -102,8 +102,8 @@ class AgentDaemon {
         }),
       );
     if (config["ip.enabled"]) await service.own(ip).open((packet) => agent.handleIp(packet));
-    const url = config["controller.url"];
-    if (url) this.uplink = service.own(await this.openUplink(url, agent, status));
+    const urls = config["controller.url"];
+    if (urls) this.uplink = service.own(await this.openUplink(urls, agent, status));
     this.uplink?.enterZone(agent.roaming.view().zone);
     const { id, role, address } = identity.certificate;
     this.log.info(`Agent ${id} (${role}) is running as ${formatIpv6(identity.fleet.id, address)}.`);
@@ -160,16 +160,16 @@ class AgentDaemon {
     };
   }
 
-  private async openUplink(url: URL, agent: Agent, status: () => Status): Promise<Uplink> {
+  private async openUplink(urls: URL[], agent: Agent, status: () => Status): Promise<Uplink> {
     const { config, identity } = this;
     const tls = loadTls(config["identity.dir"], config["controller.ca_file"]);
-    if (url.protocol === "mqtt:")
+    for (const url of urls.filter(({ protocol }) => protocol === "mqtt:"))
       this.log.warn(`${url.href} has no TLS, so anyone who reaches it can read and forge control messages.`);
     // The MQTT client is large. Beacons need not wait for it, and a node without a broker never loads it.
     const { Uplink } = await import("../controller-link/uplink.js");
     const [topics, zone] = [new Topics(identity.fleet.id), config["controller.zone"]];
     return new Uplink(
-      { url, id: identity.certificate.id, boot: agent.context.boot, tls, topics, zone },
+      { urls, id: identity.certificate.id, boot: agent.context.boot, tls, topics, zone },
       this.problems,
       {
         changed: (connected) => agent.handleUplink(connected),

@@ -40,7 +40,7 @@ export function statusOf({ agent, config, radio, ip, problems, startedAtMs }: St
     controller: {
       connected: agent.channel.isOpen,
       via: agent.channel.parent()?.peer.certificate.id ?? null,
-      url: config["controller.url"]?.href ?? null,
+      url: config["controller.url"]?.join() ?? null,
       reiWaiting: outbox.size,
     },
     radio: {
@@ -57,6 +57,9 @@ export function statusOf({ agent, config, radio, ip, problems, startedAtMs }: St
       ...problems
         .list()
         .filter(({ code }) => code !== "gpsd" || !agent.position.hasFix || identity.certificate.role === "vehicle"),
+      ...(identity.fleet.isRevoked(identity.certificate)
+        ? [{ code: "revoked", message: "This node's certificate has been revoked. Enrol it again with --replace." }]
+        : []),
       ...ip.subnetProblems(),
       ...downLinks.map(({ to }) => ({
         code: "backhaul",

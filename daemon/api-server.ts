@@ -138,3 +138,10 @@ export class ApiServer {
     }
   }
 }
+
+/** Both daemons take a revocation list from their operator. */
+export function revocationsMethod(keeper: { learn(list: Buffer): string }): Method {
+  return method(v.object({ list: Base64 }), ({ list }) => {
+    if (keeper.learn(list) === "forged") throw new UserError("The list is damaged, or is from another fleet.");
+  });
+}

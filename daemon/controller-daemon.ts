@@ -12,13 +12,15 @@ import { AlarmDriver, monotonicMs, systemRandom } from "../hal/clock.js";
 import { ControllerDatabase } from "../hal/controller-database.js";
 import { type Log, Problems } from "../hal/problems.js";
 import { SqliteReiArchive } from "../hal/rei-archive.js";
+import type { Fleet } from "../protocol/certificate.js";
 import { CONTROLLER_SOCKET } from "../protocol/local-api.js";
 import { randomUint } from "../protocol/ports.js";
+import { NO_BYTES } from "../protocol/support/bytes.js";
 import { UserError } from "../protocol/support/errors.js";
 import { DEFAULT_ZONE, Topics } from "../protocol/topics.js";
 import type { ControllerStatus } from "../protocol/views.js";
 import { NO_ZONES, type ZonePlan } from "../protocol/zones.js";
-import { method } from "./api-server.js";
+import { method, revocationsMethod } from "./api-server.js";
 import { loadIdentity, loadTls } from "./fleet/key-files.js";
 import { PlannerWorker } from "./planner-worker.js";
 import { Service } from "./service.js";
@@ -44,7 +46,10 @@ export function startController(config: ControllerConfig, log: Log): Promise<Ser
     const pruning = schedule("* * * * *", () => archive.keepLatest(config["rei.max_records"]));
     service.onStop(() => pruning.destroy());
     const embedded = config["controller.url"] === undefined;
-    const url = config["controller.url"] ?? (await openBroker(config, fleetId, service));
+    const revocations = database.slot("revocations");
+    identity.fleet.learnRevocations(revocations.load() ?? NO_BYTES);
+    const broker = embedded ? await openBroker(config, identity.fleet, service) : undefined;
+    const urls = config["controller.url"] ?? [broker?.url as URL];
     const tls = loadTls(config["identity.dir"], embedded ? undefined : config["controller.ca_file"]);
     const worker = service.own(new PlannerWorker((message) => log.warn(`${message} The quick plan stands.`)));
     const driver = new AlarmDriver();
@@ -63,6 +68,12 @@ export function startController(config: ControllerConfig, log: Log): Promise<Ser
       host: {
         publish: (nodeId, bytes) => port.publish(nodeId, bytes),
         publishPeer: (to, bytes) => port.publishPeer(to, bytes),
+        revoked(list) {
+          revocations.save(list);
+          identity.fleet.learnRevocations(list);
+          broker?.expelRevoked();
+          log.info(`Revocation list ${identity.fleet.revoked.number} is in force.`);
+        },
         standIn(other, isServing) {
           log.info(
             isServing
@@ -77,7 +88,7 @@ export function startController(config: ControllerConfig, log: Log): Promise<Ser
       driver.stop();
       controller.stop();
     });
-    const presence = { url, id, zone, boot: randomUint(systemRandom, 4), tls, topics: new Topics(fleetId) };
+    const presence = { urls, id, zone, boot: randomUint(systemRandom, 4), tls, topics: new Topics(fleetId) };
     const port: ControllerPort = service.own(
       new ControllerPort(presence, problems, {
         uplink: (nodeId, bytes) => controller.handleUplink(nodeId, bytes),
@@ -89,14 +100,20 @@ export function startController(config: ControllerConfig, log: Log): Promise<Ser
       fleet: fleetId,
       role,
       uptimeS: Math.round((monotonicMs() - startedAtMs) / 1000),
-      broker: { embedded, url: url.href, connected: port.isConnected },
+      broker: { embedded, url: port.url.href, connected: port.isConnected },
       ...describeController(controller),
       reiRecords: archive.size,
       problems: problems.list(),
     });
-    server?.offer({ status, rei: method(ReiParams, ({ limit }) => archive.latest(limit)) });
+    server?.offer({
+      status,
+      revocations: revocationsMethod(controller.revocations),
+      rei: method(ReiParams, ({ limit }) => archive.latest(limit)),
+    });
     const kind = zone === DEFAULT_ZONE ? "controller" : `fog controller of zone ${zone}`;
-    log.info(`The ${kind} of fleet ${fleetId} is running, with ${embedded ? "its own" : "the"} broker at ${url.host}.`);
+    log.info(
+      `The ${kind} of fleet ${fleetId} is running, with ${embedded ? "its own" : "the"} broker at ${port.url.host}.`,
+    );
   });
 }
 
@@ -116,11 +133,15 @@ function zonesOf(config: ControllerConfig): ZonePlan {
   );
 }
 
-/** Returns where the controller itself can reach the broker. */
-async function openBroker(config: ControllerConfig, fleetId: string, service: Service): Promise<URL> {
+/** `url` is where the controller itself can reach the broker. */
+async function openBroker(
+  config: ControllerConfig,
+  fleet: Fleet,
+  service: Service,
+): Promise<{ url: URL; expelRevoked(): void }> {
   const { startBroker } = await import("./embedded-broker.js");
   const { host, port } = config["broker.listen"];
-  service.own(await startBroker(fleetId, { host, port }, loadTls(config["broker.dir"])));
+  const { expelRevoked } = service.own(await startBroker(fleet, { host, port }, loadTls(config["broker.dir"])));
   const reachable = ["::", "0.0.0.0"].includes(host) ? "127.0.0.1" : host;
-  return new URL(`mqtts://${isIPv6(reachable) ? `[${reachable}]` : reachable}:${port}`);
+  return { url: new URL(`mqtts://${isIPv6(reachable) ? `[${reachable}]` : reachable}:${port}`), expelRevoked };
 }

@@ -3,9 +3,33 @@ import { createServer, type TLSSocket } from "node:tls";
 import { Aedes, type Client } from "aedes";
 import type { HostPort } from "../config/setting.js";
 import type { TlsFiles } from "../controller-link/broker-connection.js";
+import type { Fleet } from "../protocol/certificate.js";
+import { parseTlsSerial } from "../protocol/revocation.js";
 import { codeOf, messageOf, UserError } from "../protocol/support/errors.js";
 import { TOPIC_ROOT } from "../protocol/topics.js";
 import { CONTROLLER_ID } from "./fleet/roster.js";
+
+const EXPEL_AFTER_MS = 200;
+/** As in the Mosquitto configuration. */
+const MAX_PACKET_BYTES = 131_072;
+
+/** Aedes buffers a packet of any length that MQTT allows, up to 256 MB, so the lengths are read on their way in. */
+function limitPackets(socket: TLSSocket): TLSSocket {
+  // `skip` is what is left of a packet's body, and the next one's first byte.
+  let [skip, length, shift] = [1, 0, 0];
+  // Aedes listens for "readable", so this sees what it reads and does not start the flow.
+  return socket.pause().on("data", (chunk: Buffer) => {
+    let at = skip;
+    while (at < chunk.length) {
+      const byte = chunk[at++] as number;
+      length += (byte & 127) * 2 ** shift;
+      shift += 7;
+      if (length > MAX_PACKET_BYTES || shift > 28) return void socket.destroy();
+      if (byte < 128) [at, length, shift] = [at + length + 1, 0, 0];
+    }
+    skip = at - chunk.length;
+  });
+}
 
 /** The same rules as the Mosquitto access list in config/templates.ts. */
 function mayUse(fleetId: string, name: string, topic: string, access: "read" | "write"): boolean {
@@ -21,10 +45,16 @@ function mayUse(fleetId: string, name: string, topic: string, access: "read" | "
 
 /** An MQTT broker that admits the fleet's certificates, and confines each to its own topics. */
 export async function startBroker(
-  fleetId: string,
+  fleet: Fleet,
   listen: HostPort,
   tls: TlsFiles,
-): Promise<{ close(): Promise<void> }> {
+): Promise<{ close(): Promise<void>; expelRevoked(): void }> {
+  const fleetId = fleet.id;
+  const sockets = new Set<TLSSocket>();
+  const isRevoked = (socket: TLSSocket): boolean => {
+    const issued = parseTlsSerial(socket.getPeerCertificate()?.serialNumber ?? "");
+    return issued !== undefined && fleet.isRevoked(issued);
+  };
   const names = new WeakMap<object, string>();
   const nameOf = (client: Client | null): string => (client && names.get(client)) ?? "";
   const broker = await Aedes.createBroker({
@@ -43,7 +73,11 @@ export async function startBroker(
   });
   const server = createServer(
     { key: tls.key, cert: tls.cert, ca: tls.ca, requestCert: true, noDelay: true, handshakeTimeout: 10_000 },
-    (socket) => broker.handle(socket),
+    (socket) => {
+      if (isRevoked(socket)) return void socket.destroy();
+      sockets.add(socket.on("close", () => sockets.delete(socket)));
+      broker.handle(limitPackets(socket));
+    },
   );
   const close = (): Promise<void> => {
     server.close();
@@ -60,5 +94,8 @@ export async function startBroker(
       `Port ${listen.port} is in use. Set broker.listen to another, or controller.url to the broker that holds it.`,
     );
   }
-  return { close };
+  // A moment later, so that the node is first told why.
+  const expelRevoked = (): void =>
+    void setTimeout(() => [...sockets].filter(isRevoked).map((socket) => socket.destroy()), EXPEL_AFTER_MS).unref();
+  return { close, expelRevoked };
 }

@@ -7,10 +7,10 @@ import type { Problems } from "./problems.js";
 const MIGRATIONS: Migrations = [
   `CREATE TABLE clock (only INTEGER PRIMARY KEY CHECK (only = 1), boot_id TEXT NOT NULL, uptime_ms REAL NOT NULL, running_ms REAL NOT NULL);
    CREATE TABLE items (shelf TEXT NOT NULL, key TEXT NOT NULL, value BLOB NOT NULL, stored_ms REAL NOT NULL, PRIMARY KEY (shelf, key));
-   CREATE TABLE outbox_identity (id INTEGER NOT NULL);
-   INSERT INTO outbox_identity VALUES (random() & 0xffffffffffff);
+   CREATE TABLE outbox_identity (id INTEGER NOT NULL, reserved_through INTEGER NOT NULL);
+   INSERT INTO outbox_identity VALUES (random() & 0xffffffffffff, 0);
    CREATE TABLE outbox (
-     sequence INTEGER PRIMARY KEY AUTOINCREMENT, sender INTEGER NOT NULL, started_ms REAL NOT NULL,
+     sequence INTEGER PRIMARY KEY, sender INTEGER NOT NULL, started_ms REAL NOT NULL,
      duration_ms REAL NOT NULL, packets INTEGER NOT NULL, bytes INTEGER NOT NULL
    );`,
 ];

@@ -2,6 +2,8 @@ import type { Shelf, Store, StoredItem } from "../protocol/ports.js";
 import type { AgentDatabase } from "./agent-database.js";
 
 const BATCH_MS = 1000;
+/** A vehicle meets new nodes all the time, and a lost certificate is only asked for again. */
+const PEER_BATCH_MS = 5 * 60_000;
 
 interface Change {
   shelf: Shelf;
@@ -15,6 +17,7 @@ export class SqliteStore implements Store {
   private readonly changes = new Map<string, Change>();
   private readonly onDisk = new Set<string>();
   private timer: NodeJS.Timeout | undefined;
+  private delayMs = BATCH_MS;
 
   constructor(private readonly database: AgentDatabase) {}
 
@@ -61,7 +64,19 @@ export class SqliteStore implements Store {
 
   private change(shelf: Shelf, key: string, value: Buffer | undefined): void {
     this.changes.set(nameOf(shelf, key), { shelf, key, value, atMs: this.database.runningMs });
-    this.timer ??= setTimeout(() => this.flush(), BATCH_MS);
+    const delayMs = shelf === "peer" ? PEER_BATCH_MS : BATCH_MS;
+    if (this.timer && this.delayMs <= delayMs) return;
+    clearTimeout(this.timer);
+    this.delayMs = delayMs;
+    this.timer = setTimeout(() => this.flushIfWorthIt(), delayMs).unref();
+  }
+
+  /** What set the timer may have been taken back. */
+  private flushIfWorthIt(): void {
+    const isDue = this.delayMs === PEER_BATCH_MS || [...this.changes.values()].some(({ shelf }) => shelf !== "peer");
+    if (isDue) return void this.flush();
+    this.delayMs = PEER_BATCH_MS;
+    this.timer = setTimeout(() => this.flush(), PEER_BATCH_MS).unref();
   }
 }
 

@@ -2,6 +2,7 @@
 
 import { type Address, addressOf, fleetIdOf, ID_PATTERN } from "./address.js";
 import { type CryptoSuite, KEY_BYTES, SIGNATURE_BYTES } from "./crypto.js";
+import { NOTHING_REVOKED, openRevocations, type RevocationList } from "./revocation.js";
 import type { Subnet } from "./subnet.js";
 import { BoundedMap } from "./support/bounded-map.js";
 import { Reader, Writer } from "./support/bytes.js";
@@ -77,11 +78,12 @@ export class Fleet {
   readonly id: string;
   /** Lets a receiver discard another fleet's frames without checking a signature. */
   readonly tag: number;
-  private readonly verified = new BoundedMap<string, Certificate>(VERIFIED_CACHE);
+  revoked: RevocationList = NOTHING_REVOKED;
 
   constructor(
     readonly crypto: CryptoSuite,
     private readonly authorityKey: Buffer,
+    private readonly verified = new BoundedMap<string, Certificate>(VERIFIED_CACHE),
   ) {
     this.id = fleetIdOf(authorityKey);
     this.tag = Number.parseInt(this.id.slice(0, 4), 16);
@@ -91,8 +93,30 @@ export class Fleet {
     return addressOf(this.id, id);
   }
 
-  /** The certificate, if this fleet's authority issued it. */
+  /** The same fleet for a core of its own, which learns of revocations by itself. */
+  fork(): Fleet {
+    return Object.assign(new Fleet(this.crypto, this.authorityKey, this.verified), { revoked: this.revoked });
+  }
+
+  /** Takes the list if the authority signed it and it is newer than ours. */
+  learnRevocations(bytes: Buffer): "news" | "known" | "forged" {
+    const list = openRevocations(this.crypto, bytes, this.authorityKey);
+    if (!list || list.number <= this.revoked.number) return list ? "known" : "forged";
+    this.revoked = list;
+    return "news";
+  }
+
+  isRevoked({ address, serial }: Pick<Certificate, "address" | "serial">): boolean {
+    return serial <= (this.revoked.throughSerial.get(address) ?? -1);
+  }
+
+  /** The certificate, if this fleet's authority issued it and has not revoked it. */
   verify(bytes: Buffer): Certificate | undefined {
+    const certificate = this.issued(bytes);
+    return certificate && !this.isRevoked(certificate) ? certificate : undefined;
+  }
+
+  issued(bytes: Buffer): Certificate | undefined {
     const key = bytes.toString("latin1");
     const known = this.verified.get(key);
     if (known || bytes.length <= SIGNATURE_BYTES) return known;

@@ -24,9 +24,14 @@ const Report = v.object({
   /** The zone that the node takes itself to be in, unless that is the default one. */
   zone: v.optional(Name),
   fixed: v.optional(FixedSchema),
+  /** The number of the revocation list that it holds. */
+  revocations: v.optional(Count),
   /** Groups in its certificate that it has left. */
   left: v.optional(listOf(Name, MAX_GROUPS)),
 });
+
+/** The sender's own list, empty if it has none. A receiver with a newer one answers with that. */
+const Revocations = v.object({ type: v.literal("revocations"), list: BytesSchema });
 
 const ReiRecord = v.object({
   sequence: Count,
@@ -53,6 +58,7 @@ export const Uplink = v.variant("type", [
   }),
   v.object({ type: v.literal("rei"), outbox: Count, records: v.pipe(v.array(ReiRecord), v.maxLength(MAX_REI_BATCH)) }),
   v.object({ type: v.literal("relayed"), path: Path, envelope: BytesSchema }),
+  Revocations,
   ...HANDOVER_UP,
   ...SESSION_UP,
 ]);
@@ -92,6 +98,7 @@ export const Downlink = v.variant("type", [
   v.object({ type: v.literal("rei-ack"), outbox: Count, sequence: Count }),
   v.object({ type: v.literal("relay"), path: Path, envelope: BytesSchema }),
   v.object({ type: v.literal("challenge"), token: Count }),
+  Revocations,
   ...HANDOVER_DOWN,
   ...SESSION_DOWN,
 ]);

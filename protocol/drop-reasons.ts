@@ -21,6 +21,7 @@ export const DROP_REASONS = {
   "not-mesh-address": "the IP destination is not a node of this fleet",
   "no-ip-device": "an IP packet came, and the IP device is closed or full",
   "inbox-full": "no program was listening, and the inbox was full",
+  "receiver-restarted": "the receiver crashed while the message was on its way, and may already have delivered it",
   "not-member": "a group message came after this node had left",
   "no-uplink": "a control message could not be passed toward the controller",
   "outbox-full": "the oldest REI made room for new",

@@ -10,7 +10,7 @@ import { NO_BYTES, Reader, Writer } from "./support/bytes.js";
 import { MalformedError } from "./support/errors.js";
 
 export const SEED_BYTES = 16;
-const SEALING_BYTES = 2 + 64 + SIGNATURE_BYTES + TAG_BYTES;
+const SEALING_BYTES = 4 + 64 + SIGNATURE_BYTES + TAG_BYTES;
 const MAX_FRAGMENTS = Math.ceil((MAX_GROUP_MESSAGE_BYTES + SEALING_BYTES) / FRAGMENT_BYTES);
 /** Headers down to IPv6, with a few members' legs. */
 const FRAGMENT_OVERHEAD_BYTES = 200;
@@ -22,6 +22,7 @@ export interface MessageNumber {
 
 export interface GroupContent {
   port: number;
+  deadlineMs: number;
   group: string | undefined;
   data: Buffer;
 }
@@ -82,6 +83,7 @@ export function sealGroupMessage(
 ): Buffer[] {
   const body = new Writer()
     .uint(2, content.port)
+    .uint(2, Math.ceil(content.deadlineMs))
     .counted(1, Buffer.from(content.group ?? ""))
     .bytes(content.data)
     .finish();
@@ -116,7 +118,12 @@ export function openGroupMessage(
   )
     return undefined;
   const reader = new Reader(body);
-  return { port: reader.uint(2), group: reader.counted(1).toString() || undefined, data: reader.rest() };
+  return {
+    port: reader.uint(2),
+    deadlineMs: reader.uint(2),
+    group: reader.counted(1).toString() || undefined,
+    data: reader.rest(),
+  };
 }
 
 export function sessionOf(fragment: Buffer): number {

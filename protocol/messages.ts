@@ -16,16 +16,19 @@ export interface Fragment {
   port: number;
   /** The receiver must remember the message across a restart before it confirms it. */
   durable: boolean;
+  /** The message's age when this packet's lifetime ends. Only a short-lived message needs it. */
+  ageAtExpiryMs: number;
   index: number;
   count: number;
   data: Buffer;
 }
 
-export function encodeFragment({ id, port, durable, index, count, data }: Fragment): Buffer {
-  return new Writer(13 + data.length)
+export function encodeFragment({ id, port, durable, ageAtExpiryMs, index, count, data }: Fragment): Buffer {
+  return new Writer(15 + data.length)
     .uint(6, id)
     .uint(2, port)
     .uint(1, durable ? 1 : 0)
+    .uint(2, Math.min(0xffff, Math.ceil(ageAtExpiryMs)))
     .uint(2, index)
     .uint(2, count)
     .bytes(data)
@@ -38,6 +41,7 @@ export function decodeFragment(body: Buffer): Fragment {
     id: reader.uint(6),
     port: reader.uint(2),
     durable: (reader.uint(1) & 1) !== 0,
+    ageAtExpiryMs: reader.uint(2),
     index: reader.uint(2),
     count: reader.uint(2),
     data: reader.rest(),
@@ -49,7 +53,7 @@ export function decodeFragment(body: Buffer): Fragment {
   return fragment;
 }
 
-export const Outcome = { partial: 0, delivered: 1, inboxFull: 2 } as const;
+export const Outcome = { partial: 0, delivered: 1, inboxFull: 2, inDoubt: 3 } as const;
 
 export interface ReceiptBody {
   id: number;

@@ -25,6 +25,7 @@ export const PacketKind = {
   attached: 69,
   group: 70,
   warning: 71,
+  revocations: 72,
 } as const;
 
 export function isSealed(kind: number): boolean {

@@ -80,12 +80,14 @@ const Peer = v.variant("type", [
     nodes: listOf(NodeSummary, PEER_BATCH),
     handovers: v.array(Handover),
     figures: Figures,
+    revocations: Count,
   }),
   /** The answer: the nodes whose certificates are wanted, and now and then where the RSUs stand. */
   message("summary-ack", {
     unknown: v.array(AddressSchema),
     sites: v.optional(v.array(v.object({ rsu: AddressSchema, ...Place.entries }))),
   }),
+  message("revocations", { list: BytesSchema }),
   message("ask", { node: AddressSchema, message: Uplink }),
   message("tell", { node: AddressSchema, message: Downlink }),
   message("demands", { demands: listOf(Demand, PEER_BATCH) }),

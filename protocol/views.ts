@@ -220,7 +220,7 @@ export interface Receipt {
   id: string;
   to: string;
   delivered: boolean;
-  /** Why not: `unknown-destination`, `inbox-full`, or `expired` if no receipt came in time. */
+  /** Why not: `unknown-destination`, `inbox-full`, `receiver-restarted`, or `expired` if no receipt came in time. */
   reason: string | null;
   hops: number | null;
   /** From sending until the receipt came, or until the agent gave up. */

@@ -129,6 +129,8 @@ export class VirtualNetwork {
   peerDelayMs = 5;
   /** Sees each control message. One for which it returns false is lost. */
   onUplink: (node: VirtualNode, bytes: Buffer, direction: "up" | "down") => boolean = () => true;
+  /** A delay for each copy of a control message that arrives. */
+  uplinkDelaysMs: (usualMs: number) => number[] = (usualMs) => [usualMs];
   onPeer: (zone: string, bytes: Buffer) => boolean = () => true;
   private readonly runs = new Map<string, { boot: number; standsIn: Set<string>; stopAlarms(): void }>();
   private boots = 0;
@@ -166,8 +168,9 @@ export class VirtualNetwork {
       publish: (id, bytes) => this.sendDown(this.nodes.get(id), bytes),
       publishPeer: (to, bytes) => {
         if (this.onPeer(to, bytes))
-          clock.after(this.peerDelayMs, () => this.servers(to).map((one) => one.handlePeer(bytes)));
+          this.carry(this.peerDelayMs, () => this.servers(to).map((one) => one.handlePeer(bytes)));
       },
+      revoked: () => {},
       standIn: (other, isServing) => {
         if (isServing) run.standsIn.add(other);
         else run.standsIn.delete(other);
@@ -205,9 +208,13 @@ export class VirtualNetwork {
 
   sendUp(node: VirtualNode, zone: string, bytes: Buffer): void {
     if (!node.covered || !this.onUplink(node, bytes, "up")) return;
-    this.clock.after(this.uplinkDelayMs, () =>
+    this.carry(this.uplinkDelayMs, () =>
       this.servers(zone).map((one) => one.handleUplink(node.identity.certificate.id, bytes)),
     );
+  }
+
+  private carry(usualMs: number, arrive: () => void): void {
+    for (const delayMs of this.uplinkDelaysMs(usualMs)) this.clock.after(delayMs, arrive);
   }
 
   private servers(zone: string): Controller[] {
@@ -222,6 +229,6 @@ export class VirtualNetwork {
 
   private sendDown(node: VirtualNode | undefined, bytes: Buffer): void {
     if (!node?.covered || !this.onUplink(node, bytes, "down")) return;
-    this.clock.after(this.uplinkDelayMs, () => node.agent?.handleControl(bytes));
+    this.carry(this.uplinkDelayMs, () => node.agent?.handleControl(bytes));
   }
 }

@@ -24,7 +24,7 @@ export class Reporter {
     private readonly channel: ControlChannel,
     private readonly position: OwnPosition,
     private readonly neighbors: NeighborTable,
-    private readonly describe: () => Pick<Up<"report">, "zone" | "fixed" | "left">,
+    private readonly describe: () => Pick<Up<"report">, "zone" | "fixed" | "left" | "revocations">,
   ) {
     const { reportIntervalMs } = context.settings;
     context.alarms.every(
@@ -63,7 +63,7 @@ export class Reporter {
 
     const { last } = this;
     const more = this.describe();
-    const state = [more.zone, more.left, more.fixed?.wires.map(({ to }) => to)].join(";");
+    const state = [more.zone, more.left, more.revocations, more.fixed?.wires.map(({ to }) => to)].join(";");
     if (
       last?.state === state &&
       nowMs - last.atMs <

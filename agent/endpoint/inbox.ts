@@ -45,6 +45,7 @@ export class Inbox {
 
   /** A program has begun to listen, or has caught up. */
   offer(): void {
+    const before = this.size;
     for (const [key, { message, sinceMs }] of this.waiting) {
       const offered: Message = { ...message, waitedMs: Math.round(this.context.now() - sinceMs) };
       if (!this.context.host.deliverMessage(offered)) continue;
@@ -52,6 +53,8 @@ export class Inbox {
       this.bytes -= message.data.length;
       this.context.store.remove("inbox", key);
     }
+    // A crash must not hand them out again.
+    if (this.size < before) this.context.store.flush();
   }
 
   private keep(key: string, message: Arrival, sinceMs: number): void {

@@ -9,14 +9,12 @@ import {
 } from "../../protocol/messages.js";
 import { type Packet, PacketKind, Priority } from "../../protocol/packet.js";
 import type { Alarm } from "../../protocol/support/alarms.js";
-import { BoundedMap } from "../../protocol/support/bounded-map.js";
-import { NO_BYTES } from "../../protocol/support/bytes.js";
 import type { Context } from "../context.js";
 import type { Peer } from "../peers.js";
+import type { DeliveryLog } from "./delivery-log.js";
 import type { Inbox } from "./inbox.js";
 import type { SealedTransport } from "./sealed-transport.js";
 
-const MAX_REMEMBERED = 16_384;
 const MAX_PARTIALS = 512;
 const MAX_PARTIAL_BYTES = 16 * MAX_MESSAGE_BYTES;
 const PROGRESS_EVERY = 16;
@@ -34,27 +32,25 @@ interface Partial {
 export class MessageReceiver {
   private readonly partials = new Map<string, Partial>();
   private partialBytes = 0;
-  private readonly delivered = new BoundedMap<string, true>(MAX_REMEMBERED);
-  private readonly deliveredDurably = new BoundedMap<string, true>(MAX_REMEMBERED, (key) =>
-    this.context.store.remove("delivered", key),
-  );
 
   constructor(
     private readonly context: Context,
     private readonly transport: SealedTransport,
     private readonly inbox: Inbox,
-  ) {
-    for (const { key } of context.store.load("delivered")) this.deliveredDurably.set(key, true);
-  }
+    private readonly deliveries: DeliveryLog,
+  ) {}
 
   handleFragment(packet: Packet, body: Buffer, from: Peer): DropReason | undefined {
     const fragment = decodeFragment(body);
     const { id, port, durable } = fragment;
     const key = `${packet.source}.${id}`;
-    const remembered = durable ? this.deliveredDurably : this.delivered;
-    if (remembered.has(key)) {
+    if (this.deliveries.has(key)) {
       this.confirm(packet, id, Outcome.delivered);
       return "duplicate";
+    }
+    if (!durable && this.deliveries.isInDoubt(fragment.ageAtExpiryMs - (packet.expiresAtMs - this.context.now()))) {
+      this.confirm(packet, id, Outcome.inDoubt);
+      return "receiver-restarted";
     }
     const data = fragment.count === 1 ? fragment.data : this.assemble(key, fragment, packet);
     if (!data) return undefined;
@@ -64,11 +60,7 @@ export class MessageReceiver {
       this.confirm(packet, id, Outcome.inboxFull);
       return "inbox-full";
     }
-    remembered.set(key, true);
-    if (durable) {
-      this.context.store.put("delivered", key, NO_BYTES);
-      this.context.store.flush();
-    }
+    this.deliveries.add(key, durable);
     this.confirm(packet, id, Outcome.delivered);
     return undefined;
   }

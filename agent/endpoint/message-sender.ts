@@ -99,7 +99,15 @@ export class MessageSender {
     const message = this.messages.get(receipt.id);
     if (!message || this.peers.get(message.subject) !== from) return;
     if (receipt.outcome !== Outcome.partial) {
-      this.finish(message, receipt.outcome === Outcome.delivered ? null : "inbox-full", receipt.hops);
+      this.finish(
+        message,
+        receipt.outcome === Outcome.delivered
+          ? null
+          : receipt.outcome === Outcome.inDoubt
+            ? "receiver-restarted"
+            : "inbox-full",
+        receipt.hops,
+      );
       return;
     }
     // The receipt replaces what we knew, since a receiver that has restarted has lost fragments.
@@ -157,14 +165,23 @@ export class MessageSender {
     const piece = data.subarray(index * FRAGMENT_BYTES, (index + 1) * FRAGMENT_BYTES);
     // Only the first copy is carried. Later ones last until the next, so copies do not pile up at a relay.
     const carry = durable && message.isFirstRound;
+    const expiresAtMs = Math.min(expiryOf(message), carry ? Infinity : this.context.now() + 1.5 * message.retryMs);
     this.transport.send({
       kind: PacketKind.message,
       to: message.subject,
-      body: encodeFragment({ id, port, durable, index, count: message.confirmed.length, data: piece }),
+      body: encodeFragment({
+        id,
+        port,
+        durable,
+        ageAtExpiryMs: expiresAtMs - message.createdAtMs,
+        index,
+        count: message.confirmed.length,
+        data: piece,
+      }),
       priority,
       flow: port & 255,
       carry,
-      expiresAtMs: Math.min(expiryOf(message), carry ? Infinity : this.context.now() + 1.5 * message.retryMs),
+      expiresAtMs,
     });
   }
 

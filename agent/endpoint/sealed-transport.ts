@@ -5,6 +5,7 @@ import { CARRY_ABOVE_MS, makePacket, type Packet, PacketKind } from "../../proto
 import { NO_BYTES, Reader, Writer } from "../../protocol/support/bytes.js";
 import { MalformedError } from "../../protocol/support/errors.js";
 import { clamp } from "../../protocol/support/numbers.js";
+import { TokenBucket } from "../../protocol/support/token-bucket.js";
 import type { Context } from "../context.js";
 import { WaitingRoom } from "../forwarding/waiting-room.js";
 import type { NeighborTable } from "../neighbors/neighbor-table.js";
@@ -48,6 +49,7 @@ interface Held {
 
 /** Seals packets for their destination, and opens those for us. Each end's position rides along. */
 export class SealedTransport {
+  private readonly correctionBudget = new TokenBucket(2, 8);
   private readonly conversations = new WeakMap<Peer, Conversation>();
   /** Packets to or from a node whose certificate we lack. */
   private readonly waiting: WaitingRoom<Held>;
@@ -130,7 +132,7 @@ export class SealedTransport {
       if (!(error instanceof MalformedError)) throw error;
       refusal = "malformed";
     }
-    if (refusal) this.context.statistics.drop(refusal);
+    if (refusal) this.drop({ content: packet.payload }, refusal);
     else this.context.statistics.counters.packetsDelivered++;
   }
 
@@ -143,6 +145,9 @@ export class SealedTransport {
   private open(packet: Packet, peer: Peer, lastHop: Address | undefined): DropReason | undefined {
     const conversation = this.conversationWith(peer);
     const plain = conversation.open(packet);
+    // The sender may have sealed it for keys that we have since replaced.
+    if (plain === "forged" && this.correctionBudget.take(this.context.now()))
+      this.sendLocation(peer, { withCertificate: true });
     if (typeof plain === "string") return plain;
     const nowMs = this.context.now();
     conversation.lastHeardMs = nowMs;
@@ -214,7 +219,7 @@ export class SealedTransport {
     this.links.lookUp(subject, expiresAtMs - held.sinceMs > CARRY_ABOVE_MS);
   }
 
-  private drop({ content }: Held, reason: DropReason): void {
+  private drop({ content }: Pick<Held, "content">, reason: DropReason): void {
     this.context.statistics.drop(reason);
     this.context.host.dropped?.(reason, content);
   }

@@ -20,7 +20,6 @@ export interface Dispatch {
   id: MessageNumber;
   content: GroupContent;
   members: Address[];
-  deadlineMs: number;
   hasTree(): boolean;
   /** For each member, the time within which it had the message, or undefined. */
   done(outcome: Map<Address, number | undefined>): void;
@@ -66,7 +65,10 @@ export class GroupMessage {
   }
 
   private step(): void {
-    const { deadlineMs, done } = this.dispatch;
+    const {
+      content: { deadlineMs },
+      done,
+    } = this.dispatch;
     const leftMs = this.sentAtMs + deadlineMs - this.mesh.context.now();
     const missing = this.missing();
     if (missing.length === 0 || leftMs <= -GRACE_MS + 1) return done(this.outcome);
@@ -78,7 +80,7 @@ export class GroupMessage {
   private transmit(members: Address[]): void {
     const { context, peers, forwarder } = this.mesh;
     const { fleet, certificate } = context.identity;
-    const { id, deadlineMs, hasTree } = this.dispatch;
+    const { id, content, hasTree } = this.dispatch;
     const legs = members.flatMap((destination) => {
       const peer = peers.get(destination);
       if (!peer) this.mesh.lookUp(destination, false);
@@ -92,7 +94,7 @@ export class GroupMessage {
       flow: id.session % 256,
       hopLimit: context.settings.hopLimit,
       onTree: hasTree(),
-      expiresAtMs: this.sentAtMs + deadlineMs,
+      expiresAtMs: this.sentAtMs + content.deadlineMs,
     };
     this.fragments.forEach((payload, index) => {
       if (index === 0) forwarder.originateGroup({ ...common, payload, certificate: certificate.bytes }, legs);

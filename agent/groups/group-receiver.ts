@@ -3,13 +3,13 @@ import type { DropReason } from "../../protocol/drop-reasons.js";
 import { decodeGroupFragment, type MessageNumber, openGroupMessage, unwrapSeed } from "../../protocol/group-packets.js";
 import type { Packet } from "../../protocol/packet.js";
 import { BoundedMap } from "../../protocol/support/bounded-map.js";
+import type { DeliveryLog } from "../endpoint/delivery-log.js";
 import type { Inbox } from "../endpoint/inbox.js";
 import type { Mesh } from "../mesh.js";
 import { sendMembership, sessionName } from "./membership-packets.js";
 import type { Memberships } from "./memberships.js";
 
 const MAX_PARTIALS = 64;
-const MAX_REMEMBERED = 8192;
 
 interface Partial {
   pieces: (Buffer | undefined)[];
@@ -19,12 +19,12 @@ interface Partial {
 /** Puts group messages together, delivers each once, and confirms it. The stalest partial message goes first. */
 export class GroupReceiver {
   private readonly partials = new BoundedMap<string, Partial>(MAX_PARTIALS);
-  private readonly deliveredAtMs = new BoundedMap<string, number>(MAX_REMEMBERED);
 
   constructor(
     private readonly mesh: Mesh,
     private readonly memberships: Memberships,
     private readonly inbox: Inbox,
+    private readonly deliveries: DeliveryLog,
   ) {}
 
   handleFragment(packet: Packet): void {
@@ -41,7 +41,7 @@ export class GroupReceiver {
     const fragment = decodeGroupFragment(packet.payload);
     const { session, number, index, count } = fragment;
     const key = `${source}.${session}.${number}`;
-    if (this.deliveredAtMs.has(key)) {
+    if (this.deliveries.has(key)) {
       if (index === 0) this.confirm(packet, fragment, key);
       return "duplicate";
     }
@@ -64,6 +64,8 @@ export class GroupReceiver {
     );
     if (!content) return "forged";
     peer.cameByWireAtMs = packet.wired ? context.now() : -Infinity;
+    if (this.deliveries.isInDoubt(content.deadlineMs - (packet.expiresAtMs - context.now())))
+      return "receiver-restarted";
     if (!this.memberships.wants(session, source, content.group)) return "not-member";
     const { id: from } = peer.certificate;
     const message = {
@@ -75,13 +77,13 @@ export class GroupReceiver {
       data: content.data,
     };
     if (!this.inbox.accept(key, content.group ? { ...message, group: content.group } : message)) return "inbox-full";
-    this.deliveredAtMs.set(key, context.now());
+    this.deliveries.add(key, false);
     this.confirm(packet, fragment, key);
     return undefined;
   }
 
   private confirm({ source }: Packet, { session, number }: MessageNumber, key: string): void {
-    const agoMs = Math.floor(this.mesh.context.now() - (this.deliveredAtMs.get(key) ?? 0));
+    const agoMs = Math.floor(this.mesh.context.now() - (this.deliveries.timeOf(key) ?? 0));
     sendMembership(this.mesh, source, { type: "receipt", session, number, agoMs });
   }
 }

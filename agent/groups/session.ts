@@ -110,9 +110,8 @@ export class Session {
     };
     const dispatch = {
       id: { session: this.id, number },
-      content: { port, group, data },
+      content: { port, deadlineMs, group, data },
       members: this.roster.addresses,
-      deadlineMs,
     };
     this.messages.set(
       number,

@@ -90,7 +90,12 @@ export class HopSender {
 
   /** The neighbour is heard, so a link in doubt is worth another probe. */
   prove(): void {
-    if (this.isDoubted && this.flights.length === 0) this.launch(undefined);
+    if (this.isDoubted) this.probe();
+  }
+
+  /** Makes sure that an acknowledgement is on its way, if the neighbour still has our session. */
+  probe(): void {
+    if (this.flights.length === 0) this.launch(undefined);
   }
 
   /** Stops sending, and gives back every packet. */

@@ -48,6 +48,7 @@ export class Beaconer {
       sequence: this.sequence,
       intervalMs: this.lastIntervalMs,
       ...this.news(),
+      revocations: this.context.identity.fleet.revoked.number,
       hasBackhaul: this.neighbors.hasBackhaul,
       queueMs: isFixed(this.context.identity.certificate) ? this.context.statistics.queueDelay.meanMs : 0,
       mtu: this.context.host.radioMtu(),

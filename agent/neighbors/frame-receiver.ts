@@ -31,6 +31,7 @@ export class FrameReceiver {
   /** A signature costs far more to check than to fake, so a source of bad ones is heard less. */
   private readonly offenders = new BoundedMap<Endpoint, TokenBucket>(MAX_OFFENDERS);
 
+  private readonly impostors = new TokenBucket(3000, 3000);
   private readonly overheard = new BoundedMap<Address, Buffer>(MAX_OVERHEARD);
   private readonly overheardBudget = new TokenBucket(2, 2);
 
@@ -75,11 +76,14 @@ export class FrameReceiver {
     if (type === FrameType.unicast) return this.handleUnicast(frame, sender, from);
 
     const nowMs = this.context.now();
-    if (this.offenders.get(from)?.has(nowMs) === false) return "rate-limited";
+    // Anyone can write a neighbour's address on a frame, and that must not silence the neighbour.
+    const isNeighbors = this.neighbors.get(sender)?.endpoint === from;
+    if ((isNeighbors ? this.impostors : this.offenders.get(from))?.has(nowMs) === false) return "rate-limited";
     let refusal: DropReason | undefined = "unknown-kind";
     if (type === FrameType.hello) refusal = this.handshakes.handleHello(frame, sender, from);
     else if (type === FrameType.beacon || type === FrameType.flood) refusal = this.handleMulticast(frame, sender, from);
-    if (refusal === "forged") this.offenders.obtain(from, () => new TokenBucket(20, 40)).take(nowMs);
+    if (refusal === "forged")
+      (isNeighbors ? this.impostors : this.offenders.obtain(from, () => new TokenBucket(20, 40))).take(nowMs);
     return refusal;
   }
 

@@ -18,6 +18,8 @@ import type { Radio } from "./radio.js";
 const MAX_PENDING = 512;
 const PENDING_MS = 10_000;
 const RETRY_MS = 100;
+const PROBE_MS = 30;
+const MOST_PROBE_MS = 1000;
 const QUICK_TRIES = 6;
 const SLOW_RETRY_MS = 2000;
 const TRIES_TO_REPORT = 3;
@@ -33,7 +35,11 @@ interface Pending {
 
 export class Handshakes {
   private readonly pending = new BoundedMap<Address, Pending>(MAX_PENDING);
+  /** What to do about each neighbour if its probe goes unanswered. */
+  private readonly probed = new Map<Address, () => void>();
   private readonly budget = new TokenBucket(300, 900);
+  /** More than a radio channel carries, so that forged hellos cannot use up the checks of true ones. */
+  private readonly checks = new TokenBucket(3000, 3000);
 
   constructor(
     private readonly context: Context,
@@ -46,6 +52,27 @@ export class Handshakes {
 
   /** Challenges a node whose frames cannot be trusted yet. */
   open(address: Address, endpoint: Endpoint): void {
+    this.unlessLinked(address, () => this.challenge(address, endpoint));
+  }
+
+  /** A recording must not end a session that works, so one that seems to is probed first. */
+  private unlessLinked(address: Address, proceed: () => void): void {
+    const sender = this.neighbors.get(address)?.sender;
+    if (!sender || sender.isDoubted) return proceed();
+    const nowMs = this.context.now();
+    if (this.probed.has(address)) return void this.probed.set(address, proceed);
+    this.probed.set(address, proceed);
+    sender.probe();
+    const alarm = this.context.alarms.create(() => {
+      const isAnswered = sender.lastAckMs > nowMs || this.neighbors.get(address)?.sender !== sender;
+      if (!isAnswered && !sender.isDoubted && this.context.now() - nowMs < MOST_PROBE_MS) return alarm.after(PROBE_MS);
+      if (!isAnswered) this.probed.get(address)?.();
+      this.probed.delete(address);
+    });
+    alarm.after(PROBE_MS);
+  }
+
+  private challenge(address: Address, endpoint: Endpoint): void {
     const nowMs = this.context.now();
     const pending = this.pendingFor(address);
     const gapMs = pending.tries < QUICK_TRIES ? RETRY_MS : SLOW_RETRY_MS;
@@ -77,7 +104,7 @@ export class Handshakes {
     const hello = decodeHello(frame);
     if (hello.fleetTag !== identity.fleet.tag) return "foreign-fleet";
     if (hello.receiver !== address) return "stranger";
-    if (!this.budget.take(this.context.now())) return "rate-limited";
+    if (!this.checks.take(this.context.now())) return "rate-limited";
     const peer = hello.certificate ? this.peers.learn(hello.certificate) : this.peers.get(sender);
     if (peer?.certificate.address !== sender) return "forged";
     if (isWire(endpoint) && !isFixed(peer.certificate)) return "stranger";
@@ -95,8 +122,10 @@ export class Handshakes {
     const challenges = { ours: pending.challenge, theirs: Buffer.from(hello.challenge) };
     if (!answer?.challenge.equals(pending.challenge)) {
       if (!hello.wantsAnswer) return "replayed";
-      pending.sentAtMs = this.context.now();
-      this.answer(peer, challenges, endpoint, { certificate: true, wantsAnswer: true });
+      this.unlessLinked(sender, () => {
+        pending.sentAtMs = this.context.now();
+        this.answer(peer, challenges, endpoint, { certificate: true, wantsAnswer: true });
+      });
       return undefined;
     }
 

@@ -90,6 +90,12 @@ export class NeighborTable {
     neighbor.sender.prove();
   }
 
+  expelRevoked(): void {
+    const isRevoked = ({ peer }: Neighbor): boolean => this.context.identity.fleet.isRevoked(peer.certificate);
+    for (const neighbor of [...this.all()].filter(isRevoked)) this.remove(neighbor);
+    for (const { address } of [...this.departed.values()].filter(isRevoked)) this.departed.delete(address);
+  }
+
   handleBeacon(neighbor: Neighbor, beacon: Beacon): void {
     const wasPresent = this.present.has(neighbor.address);
     const missed = neighbor.handleBeacon(beacon);

@@ -51,6 +51,7 @@ interface Stranger {
  */
 export class Strangers {
   private readonly heard = new BoundedMap<Address, Stranger>(MAX_STRANGERS);
+  private readonly heardAt = new BoundedMap<Endpoint, Address>(MAX_STRANGERS);
   private readonly idleBudget = new TokenBucket(1, 4);
   private readonly demandBudget = new TokenBucket(2, 4);
   private coverage: { places: Vector[]; atMs: number } | undefined;
@@ -97,6 +98,12 @@ export class Strangers {
   /** Notes the beacon, and returns whether to link to its sender now. */
   wants(address: Address, endpoint: Endpoint, beacon: Beacon): boolean {
     const nowMs = this.context.now();
+    // One interface is one node, however many names it sends under.
+    const namesake = this.heardAt.get(endpoint);
+    if (namesake !== address) {
+      if (this.heard.get(namesake ?? -1)?.endpoint === endpoint) this.heard.delete(namesake as Address);
+      this.heardAt.set(endpoint, address);
+    }
     const stranger = this.heard.obtain(address, () => {
       return { address, endpoint, track: undefined, beacons: 0, forgetAtMs: 0, invitedAtMs: -Infinity };
     });

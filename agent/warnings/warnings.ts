@@ -20,11 +20,12 @@ import {
   WARNING_LIFETIME_MS,
   type Warning,
 } from "../../protocol/warning.js";
+import type { DeliveryLog } from "../endpoint/delivery-log.js";
 import type { Mesh } from "../mesh.js";
 import { type Carried, Contention } from "./contention.js";
 
 const MAX_HELD = 16;
-const MAX_REMEMBERED = 2048;
+const MAX_SOURCES = 2048;
 const REVIEW_MS = 250;
 /** Between two receivers' times, each run on from a fix that came a little late. */
 const CLOCK_SLACK_MS = 5000;
@@ -41,12 +42,15 @@ interface Held extends Carried, Pick<Warning, "port" | "data"> {
 /** Warnings to an area. Each is held for its lifetime. When too many are, the lowest class loses the one that ends first. */
 export class Warnings {
   private readonly held = new Map<number, Held>();
-  private readonly delivered = new BoundedMap<number, true>(MAX_REMEMBERED);
-  private readonly budgets = new BoundedMap<Address, TokenBucket>(MAX_REMEMBERED);
+
+  private readonly budgets = new BoundedMap<Address, TokenBucket>(MAX_SOURCES);
   private readonly strangersBudget = new TokenBucket(50, 100);
   private readonly alarm: Alarm;
 
-  constructor(private readonly mesh: Mesh) {
+  constructor(
+    private readonly mesh: Mesh,
+    private readonly deliveries: DeliveryLog,
+  ) {
     this.alarm = mesh.context.alarms.create(() => this.offer());
   }
 
@@ -73,7 +77,7 @@ export class Warnings {
     };
     if (!this.takeBudget(context.address, 1))
       throw new UserError("A node may send one warning a second, and five at once.");
-    this.delivered.set(warning.id, true);
+
     const held = this.hold(
       { ...warning, source: identity.certificate },
       signWarning(identity, warning),
@@ -135,7 +139,7 @@ export class Warnings {
         waitedMs,
         warning,
       });
-      if (held.isDelivered) this.delivered.set(id, true);
+      if (held.isDelivered) this.deliveries.add(`warning.${id}`, true);
     }
     if (this.held.size > 0) this.alarm.after(REVIEW_MS);
   }
@@ -168,7 +172,7 @@ export class Warnings {
       contention,
       cameFromInside,
       owedSinceMs: undefined,
-      isDelivered: this.delivered.has(id),
+      isDelivered: source.address === this.mesh.context.address || this.deliveries.has(`warning.${id}`),
     };
     this.held.set(id, held);
     this.alarm.within(REVIEW_MS);

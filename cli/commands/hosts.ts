@@ -19,8 +19,10 @@ export async function run(options: Options): Promise<void> {
 
 async function listHosts({ fleet, config, ...options }: Options): Promise<HostView[]> {
   if (fleet) {
-    const { fleetId, nodes } = loadRoster(fleet);
-    return nodes.map((certificate) => hostView(fleetId, certificate));
+    const { fleet: members, fleetId, nodes } = loadRoster(fleet);
+    return nodes
+      .filter((node) => node.role !== "controller" && !members.isRevoked(node))
+      .map((certificate) => hostView(fleetId, certificate));
   }
   if (config) return withAgent({ ...options, config }, (client) => client.hosts());
   throw new UserError("Give --config FILE to ask a running agent, or --fleet DIR to list every enrolled node.");

@@ -125,6 +125,7 @@ export class Fog implements Federation {
         nodes,
         handovers: this.handovers.splice(0),
         figures: this.figures(),
+        revocations: identity.fleet.revoked.number,
       });
     }
     this.news.clear();

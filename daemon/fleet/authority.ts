@@ -1,23 +1,29 @@
-import { createPrivateKey, generateKeyPairSync, type KeyObject } from "node:crypto";
-import { existsSync, mkdirSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { existsSync, mkdirSync } from "node:fs";
+import { join } from "node:path";
 import * as v from "valibot";
+import { natsCluster, natsUsers } from "../../config/nats.js";
 import { controllerToml, mosquittoAcl, mosquittoConf, nodeToml } from "../../config/templates.js";
 import { fleetIdOf } from "../../protocol/address.js";
-import { type Certificate, type Claims, issueCertificate } from "../../protocol/certificate.js";
-import { sodiumSuite } from "../../protocol/crypto.js";
+import type { Certificate } from "../../protocol/certificate.js";
 import { UserError } from "../../protocol/support/errors.js";
 import { checkUrl, type Enrolment, planEnrolments } from "./enrolment.js";
+import {
+  type Authority,
+  issuerOf,
+  loadAuthority,
+  newKey,
+  write,
+  writeKeys,
+  writeRevocations,
+  writeSecret,
+  writeTls,
+} from "./issuing.js";
 import { certificateToPem, KeyFile, loadIdentity, meshKeyPair, readKeyFile } from "./key-files.js";
 import { authorityDir, CONTROLLER_ID, loadRoster, rosterDir } from "./roster.js";
-import { type Issuer, issueX509, type Usage } from "./x509.js";
+import { issueCrl, issueX509 } from "./x509.js";
 
 export const DEFAULT_BROKER_URL = "mqtts://127.0.0.1:8883";
 const FleetFile = v.object({ format: v.literal(1), url: v.string() });
-
-interface Authority extends Issuer {
-  certificatePem: string;
-}
 
 /** Returns the fleet's id. */
 export async function initFleet(dir: string, url: string = DEFAULT_BROKER_URL): Promise<string> {
@@ -37,16 +43,11 @@ export async function initFleet(dir: string, url: string = DEFAULT_BROKER_URL): 
   writeSecret(join(authorityDir(dir), "authority.key"), key);
   write(join(authorityDir(dir), KeyFile.authority), authority.certificatePem);
   write(join(authorityDir(dir), "fleet.json"), `${JSON.stringify({ format: 1, url }, null, 2)}\n`);
-  await writeKeys(authority, join(dir, "keys"), {
-    id: CONTROLLER_ID,
-    role: "controller",
-    priorityClass: "normal",
-    serial: 1,
-  });
-
+  await writeCentralKeys(authority, dir, url, 1);
   const brokerDir = join(dir, "broker");
-  const hosts = [...new Set(["localhost", "127.0.0.1", parsed?.hostname.replace(/^\[|\]$/g, "") ?? "localhost"])];
-  await writeTls(authority, brokerDir, "Roadhop broker", { kind: "server", hosts });
+  write(join(brokerDir, KeyFile.crl), await issueCrl(authority, []));
+  for (const [name, text] of Object.entries(natsCluster(brokerDir, port))) write(join(brokerDir, name), text, 0o600);
+  write(join(brokerDir, "nats-users.conf"), natsUsers(fleetId, CONTROLLER_ID, []));
   write(join(brokerDir, "mosquitto.conf"), mosquittoConf(brokerDir, port));
   write(join(brokerDir, "mosquitto.acl"), mosquittoAcl(fleetId, CONTROLLER_ID));
   write(join(dir, "controller.toml"), controllerToml(port));
@@ -67,56 +68,51 @@ export async function enroll(request: Enrolment & { fleetDir: string }): Promise
 
 /** Every request is checked before anything is written, so a fault in one leaves the fleet as it was. */
 export async function enrollAll(fleetDir: string, requests: Enrolment[]): Promise<Enrolled[]> {
-  const { fleetId, nodes } = loadRoster(fleetDir);
-  const inAuthority = (name: string): string => join(authorityDir(fleetDir), name);
-  const fleetUrl = readKeyFile(inAuthority("fleet.json"), (text) => v.parse(FleetFile, JSON.parse(text))).value.url;
-  const plans = planEnrolments(requests, fleetId, nodes, fleetUrl);
-  const authority = {
-    ...issuerOf(readKeyFile(inAuthority("authority.key"), createPrivateKey).value),
-    certificatePem: readKeyFile(inAuthority(KeyFile.authority), String).pem,
-  };
+  const { fleet, fleetId, nodes } = loadRoster(fleetDir);
+  const plans = planEnrolments(requests, fleetId, nodes, urlOf(fleetDir));
+  const authority = loadAuthority(fleetDir);
   const enrolled: Enrolled[] = [];
   for (const { claims, keysDir, config, template } of plans) {
     await writeKeys(authority, keysDir, claims);
+    writeRevocations(keysDir, fleet.revoked.bytes);
     const { certificate } = loadIdentity(keysDir);
     // New keys leave the settings as their owner had them.
     if (!existsSync(config)) write(config, nodeToml(template));
     write(join(rosterDir(fleetDir), `${claims.id.toLowerCase()}.cert`), certificateToPem(certificate.bytes));
     enrolled.push({ certificate, fleetId, url: template.url, config });
   }
+  writeNatsUsers(fleetDir);
   return enrolled;
 }
 
-function newKey(): KeyObject {
-  return generateKeyPairSync("ed25519").privateKey;
+/** New keys for the central controller and the broker. The old ones hold until they are revoked. Returns the new serial. */
+export async function renewCentral(fleetDir: string): Promise<number> {
+  const serial = loadIdentity(join(fleetDir, "keys")).certificate.serial + 1;
+  await writeCentralKeys(loadAuthority(fleetDir), fleetDir, urlOf(fleetDir), serial);
+  return serial;
 }
 
-function issuerOf(key: KeyObject): Issuer {
-  return { name: `Roadhop fleet ${fleetIdOf(meshKeyPair(key).publicKey)}`, key };
+async function writeCentralKeys(authority: Authority, dir: string, url: string, serial: number): Promise<void> {
+  await writeKeys(authority, join(dir, "keys"), {
+    id: CONTROLLER_ID,
+    role: "controller",
+    priorityClass: "normal",
+    serial,
+  });
+  const hosts = [
+    ...new Set(["localhost", "127.0.0.1", checkUrl(url)?.hostname.replace(/^\[|\]$/g, "") ?? "localhost"]),
+  ];
+  await writeTls(authority, join(dir, "broker"), "Roadhop broker", { kind: "server", hosts });
 }
 
-async function writeKeys(authority: Authority, dir: string, claims: Omit<Claims, "publicKey">): Promise<void> {
-  const key = newKey();
-  const { publicKey } = meshKeyPair(key);
-  // Brokers grant rights by this name, and every controller needs the same ones.
-  await writeTls(authority, dir, claims.role === "controller" ? CONTROLLER_ID : claims.id, { kind: "client" });
-  writeSecret(join(dir, KeyFile.meshKey), key);
-  const certificate = issueCertificate(sodiumSuite, { ...claims, publicKey }, meshKeyPair(authority.key).secretKey);
-  write(join(dir, KeyFile.meshCertificate), certificateToPem(certificate));
+function urlOf(fleetDir: string): string {
+  return readKeyFile(join(authorityDir(fleetDir), "fleet.json"), (text) => v.parse(FleetFile, JSON.parse(text))).value
+    .url;
 }
 
-async function writeTls(authority: Authority, dir: string, name: string, usage: Usage): Promise<void> {
-  const key = newKey();
-  write(join(dir, KeyFile.tlsCertificate), await issueX509(authority, name, key, usage));
-  write(join(dir, KeyFile.authority), authority.certificatePem);
-  writeSecret(join(dir, KeyFile.tlsKey), key);
-}
-
-function writeSecret(path: string, key: KeyObject): void {
-  write(path, key.export({ type: "pkcs8", format: "pem" }).toString(), 0o600);
-}
-
-function write(path: string, text: string, mode = 0o644): void {
-  mkdirSync(dirname(path), { recursive: true });
-  writeFileSync(path, text, { mode });
+/** NATS has no patterns for access, so its list names every node that is not revoked. */
+export function writeNatsUsers(fleetDir: string): void {
+  const { fleet, nodes } = loadRoster(fleetDir);
+  const ids = nodes.filter((node) => node.role !== "controller" && !fleet.isRevoked(node)).map(({ id }) => id);
+  write(join(fleetDir, "broker", "nats-users.conf"), natsUsers(fleet.id, CONTROLLER_ID, ids));
 }

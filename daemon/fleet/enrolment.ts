@@ -1,7 +1,7 @@
 // Checks a request to enrol a node, and works out what its certificate and settings will say.
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { parseBrokerUrl } from "../../config/setting.js";
+import { parseBrokerUrls } from "../../config/setting.js";
 import type { NodeTemplate } from "../../config/templates.js";
 import { type Address, addressOf, checkId, formatIpv4, parseIpv4 } from "../../protocol/address.js";
 import { type Claims, type Ipv4Assignment, MAX_GROUPS, MAX_SUBNETS } from "../../protocol/certificate.js";
@@ -100,7 +100,7 @@ function planOne(request: Enrolment, address: Address, members: Map<Address, Mem
 }
 
 export function checkUrl(url: string): URL | undefined {
-  const parsed = parseBrokerUrl(url);
+  const parsed = parseBrokerUrls(url)?.[0];
   if (parsed || url === "none") return parsed;
   throw new UserError(`--url ${url} is not a broker's address. Write it as mqtts://HOST:8883, or "none".`);
 }

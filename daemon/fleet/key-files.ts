@@ -1,5 +1,7 @@
 // The keys of one node or controller, as files.
+
 import { createPrivateKey, type KeyObject, X509Certificate } from "node:crypto";
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { readText } from "../../config/text-file.js";
 import type { TlsFiles } from "../../controller-link/broker-connection.js";
@@ -13,13 +15,15 @@ export const KeyFile = {
   meshCertificate: "mesh.cert",
   tlsKey: "tls.key",
   tlsCertificate: "tls.crt",
+  revocations: "revoked.list",
+  crl: "revoked.crl",
 } as const;
 
 const PEM_LABEL = "ROADHOP CERTIFICATE";
 const MEND = 'Copy the whole folder that "roadhop enroll" or "roadhop init" wrote.';
 
-export function certificateToPem(bytes: Buffer): string {
-  return `-----BEGIN ${PEM_LABEL}-----\n${bytes.toString("base64").replace(/.{64}(?=.)/g, "$&\n")}\n-----END ${PEM_LABEL}-----\n`;
+export function certificateToPem(bytes: Buffer, label = PEM_LABEL): string {
+  return `-----BEGIN ${label}-----\n${bytes.toString("base64").replace(/.{64}(?=.)/g, "$&\n")}\n-----END ${label}-----\n`;
 }
 
 export function certificateFromPem(pem: string): Buffer {
@@ -42,12 +46,20 @@ export function readKeyFile<T>(path: string, parse: (pem: string) => T): { pem: 
 
 export function loadFleet(dir: string): Fleet {
   const publicKey = (pem: string): string => new X509Certificate(pem).publicKey.export({ format: "jwk" }).x ?? "";
-  return new Fleet(sodiumSuite, Buffer.from(readKeyFile(join(dir, KeyFile.authority), publicKey).value, "base64url"));
+  const fleet = new Fleet(
+    sodiumSuite,
+    Buffer.from(readKeyFile(join(dir, KeyFile.authority), publicKey).value, "base64url"),
+  );
+  const list = join(dir, KeyFile.revocations);
+  if (existsSync(list) && fleet.learnRevocations(readKeyFile(list, certificateFromPem).value) === "forged") {
+    throw new UserError(`${list} is damaged, or is from another fleet. ${MEND}`);
+  }
+  return fleet;
 }
 
 export function loadIdentity(dir: string): Identity {
   const fleet = loadFleet(dir);
-  const certificate = fleet.verify(readKeyFile(join(dir, KeyFile.meshCertificate), certificateFromPem).value);
+  const certificate = fleet.issued(readKeyFile(join(dir, KeyFile.meshCertificate), certificateFromPem).value);
   if (!certificate)
     throw new UserError(`${join(dir, KeyFile.meshCertificate)} is damaged, or is from another fleet. ${MEND}`);
   const { publicKey, secretKey } = readKeyFile(join(dir, KeyFile.meshKey), (pem) =>

@@ -1,7 +1,7 @@
 // A fleet's folder keeps the certificate of each node that it has enrolled.
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
-import type { Certificate } from "../../protocol/certificate.js";
+import type { Certificate, Fleet } from "../../protocol/certificate.js";
 import { UserError } from "../../protocol/support/errors.js";
 import { certificateFromPem, KeyFile, loadFleet, readKeyFile } from "./key-files.js";
 
@@ -15,13 +15,13 @@ export function rosterDir(fleetDir: string): string {
   return join(authorityDir(fleetDir), "enrolled");
 }
 
-export function loadRoster(fleetDir: string): { fleetId: string; nodes: Certificate[] } {
+export function loadRoster(fleetDir: string): { fleet: Fleet; fleetId: string; nodes: Certificate[] } {
   if (!existsSync(join(authorityDir(fleetDir), KeyFile.authority))) {
     throw new UserError(`${fleetDir} holds no fleet. Check --fleet, or make one with "roadhop init ${fleetDir}".`);
   }
   const fleet = loadFleet(authorityDir(fleetDir));
   const nodes = readdirSync(rosterDir(fleetDir))
     .filter((name) => name.endsWith(".cert"))
-    .flatMap((name) => fleet.verify(readKeyFile(join(rosterDir(fleetDir), name), certificateFromPem).value) ?? []);
-  return { fleetId: fleet.id, nodes };
+    .flatMap((name) => fleet.issued(readKeyFile(join(rosterDir(fleetDir), name), certificateFromPem).value) ?? []);
+  return { fleet, fleetId: fleet.id, nodes };
 }

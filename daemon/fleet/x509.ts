@@ -13,7 +13,8 @@ export interface Issuer {
   key: KeyObject;
 }
 
-export type Usage = { kind: "authority" } | { kind: "client" } | { kind: "server"; hosts: string[] };
+export type Usage =
+  { kind: "authority" } | { kind: "client"; serialNumber: string } | { kind: "server"; hosts: string[] };
 
 export async function issueX509(issuer: Issuer, name: string, key: KeyObject, usage: Usage): Promise<string> {
   const { subtle } = webcrypto;
@@ -21,7 +22,7 @@ export async function issueX509(issuer: Issuer, name: string, key: KeyObject, us
     subtle.importKey("spki", createPublicKey(of).export({ type: "spki", format: "der" }), ED25519, true, ["verify"]);
   const publicKey = await spki(key);
   const certificate = await x509.X509CertificateGenerator.create({
-    serialNumber: `01${randomBytes(15).toString("hex")}`,
+    serialNumber: usage.kind === "client" ? usage.serialNumber : `01${randomBytes(15).toString("hex")}`,
     subject: [{ CN: [name] }],
     issuer: [{ CN: [issuer.name] }],
     // A day early, for a device whose clock or time zone is a little off.
@@ -29,9 +30,7 @@ export async function issueX509(issuer: Issuer, name: string, key: KeyObject, us
     notAfter: new Date(Date.now() + VALID_DAYS * DAY_MS),
     signingAlgorithm: ED25519,
     publicKey,
-    signingKey: await subtle.importKey("pkcs8", issuer.key.export({ type: "pkcs8", format: "der" }), ED25519, false, [
-      "sign",
-    ]),
+    signingKey: await signingKeyOf(issuer),
     extensions: [
       ...extensionsFor(usage),
       await x509.SubjectKeyIdentifierExtension.create(publicKey),
@@ -39,6 +38,25 @@ export async function issueX509(issuer: Issuer, name: string, key: KeyObject, us
     ],
   });
   return `${certificate.toString("pem")}\n`;
+}
+
+/** For brokers that are not ours. It lasts as long as a certificate, and no clock is too early for it. */
+export async function issueCrl(issuer: Issuer, serialNumbers: string[]): Promise<string> {
+  const revocationDate = new Date(0);
+  const crl = await x509.X509CrlGenerator.create({
+    issuer: [{ CN: [issuer.name] }],
+    thisUpdate: revocationDate,
+    nextUpdate: new Date(Date.now() + VALID_DAYS * DAY_MS),
+    entries: serialNumbers.map((serialNumber) => ({ serialNumber, revocationDate })),
+    signingAlgorithm: ED25519,
+    signingKey: await signingKeyOf(issuer),
+  });
+  // The library labels it "CRL", which OpenSSL does not read.
+  return `${x509.PemConverter.encode(crl.rawData, "X509 CRL")}\n`;
+}
+
+function signingKeyOf({ key }: Issuer): Promise<webcrypto.CryptoKey> {
+  return webcrypto.subtle.importKey("pkcs8", key.export({ type: "pkcs8", format: "der" }), ED25519, false, ["sign"]);
 }
 
 function extensionsFor(usage: Usage): x509.Extension[] {

@@ -6,7 +6,7 @@ import { LEAST_MTU } from "./header.js";
 
 export const NO_UPLINK = 255;
 const INTERVAL_UNIT_MS = 20;
-const Flag = { motion: 1, estimated: 2, allHeard: 4, backhaul: 8, queue: 16, warnings: 32 } as const;
+const Flag = { motion: 1, estimated: 2, allHeard: 4, backhaul: 8, queue: 16, warnings: 32, revocations: 64 } as const;
 
 export interface Beacon {
   role: Role;
@@ -29,6 +29,8 @@ export interface Beacon {
   queueMs: number;
   /** A tag for each warning that the sender holds. */
   warnings: number[];
+  /** The number of the revocation list that the sender holds. */
+  revocations: number;
 }
 
 export function shortAddress(address: Address): number {
@@ -42,7 +44,8 @@ export function encodeBeacon(beacon: Beacon): Buffer {
     (beacon.allHeard ? Flag.allHeard : 0) |
     (beacon.hasBackhaul ? Flag.backhaul : 0) |
     (beacon.queueMs >= 1 ? Flag.queue : 0) |
-    (beacon.warnings.length > 0 ? Flag.warnings : 0);
+    (beacon.warnings.length > 0 ? Flag.warnings : 0) |
+    (beacon.revocations > 0 ? Flag.revocations : 0);
   const writer = new Writer()
     .uint(1, flags)
     .uint(1, ROLES.indexOf(beacon.role))
@@ -56,6 +59,7 @@ export function encodeBeacon(beacon: Beacon): Buffer {
   if (flags & Flag.queue) writer.uint(1, Math.min(255, Math.round(beacon.queueMs)));
   if (flags & Flag.warnings) writer.uint(1, beacon.warnings.length);
   for (const tag of beacon.warnings) writer.uint(2, tag);
+  if (flags & Flag.revocations) writer.uint(4, beacon.revocations);
   return writer.finish();
 }
 
@@ -75,11 +79,13 @@ export function decodeBeacon(body: Buffer): Beacon {
     hasBackhaul: (flags & Flag.backhaul) !== 0,
     queueMs: 0,
     warnings: [],
+    revocations: 0,
   };
   for (let count = reader.uint(1); count > 0; count--) {
     beacon.heard.push({ shortAddress: reader.uint(3), quality: reader.uint(1) / 255 });
   }
   if (flags & Flag.queue) beacon.queueMs = reader.uint(1);
   if (flags & Flag.warnings) beacon.warnings = Array.from({ length: reader.uint(1) }, () => reader.uint(2));
+  if (flags & Flag.revocations) beacon.revocations = reader.uint(4);
   return beacon;
 }

@@ -66,7 +66,7 @@ t.test("the environment overrides the file, and --set overrides both", async (t)
     "radio.interface": ["7"],
     "position.fixed": { lat: 1.5, lon: 2 },
     "position.gpsd": { host: "::1", port: 99 },
-    "controller.url": { host: "h:1" },
+    "controller.url": [{ host: "h:1" }],
   });
   t.equal(load('controller.url = "mqtts://h"', ["controller.url=none"])["controller.url"], undefined);
 });

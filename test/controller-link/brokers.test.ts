@@ -4,7 +4,7 @@ import t from "tap";
 import { loadTls } from "../../daemon/fleet/key-files.js";
 import { decodeHealth, encodeControl } from "../../protocol/control.js";
 import { Topics } from "../../protocol/topics.js";
-import { connected, loopbackFleet, problem, until } from "../support/live.js";
+import { cli, connected, loopbackFleet, problem, until } from "../support/live.js";
 import { needs } from "../support/needs.js";
 
 for (const [broker, options] of [
@@ -14,7 +14,7 @@ for (const [broker, options] of [
   t.test(`${broker} keeps health and last wills, and confines each node`, options, async (t) => {
     const [fleet, foreign] = [await loopbackFleet(t), await loopbackFleet(t)];
     const url = `mqtts://127.0.0.1:${fleet.port}`;
-    const topics = new Topics(fleet.id, "default");
+    const topics = new Topics(fleet.id);
     const dial = async (tls) => {
       const { ca } = loadTls(join(fleet.folder("a"), "keys"));
       const client = await connectAsync(url, { ...tls, ca, reconnectPeriod: 0 }, false);
@@ -23,19 +23,22 @@ for (const [broker, options] of [
     };
     const keysOf = (folder) => loadTls(join(folder, "keys"));
     await Promise.all([fleet.add("a", 0), fleet.add("b", 1000), foreign.add("a", 0)]);
-    if (broker === "Mosquitto") fleet.startMosquitto("127.0.0.1");
+    const mosquitto = broker === "Mosquitto" && fleet.startMosquitto("127.0.0.1");
     const controller = fleet.startController(broker === "Mosquitto" ? [`controller.url=${url}`] : []);
     const agent = fleet.startAgent("a");
     const a = await fleet.client("a");
     await connected(a);
 
     const seen = [];
-    const observer = await dial(keysOf(fleet.folder("fleet")));
-    observer.on("message", (topic, payload, { retain }) => seen.push({ topic, payload, retain }));
-    await observer.subscribeAsync(topics.node("+", "+").replace(/\/\+$/, "/#"));
+    const watch = async () => {
+      const observer = await dial(keysOf(fleet.folder("fleet")));
+      observer.on("message", (topic, payload, { retain }) => seen.push({ topic, payload, retain }));
+      await observer.subscribeAsync([topics.node("+", "+", "+"), topics.peer("+"), topics.controller("+")]);
+    };
+    await watch();
     const health = () =>
       seen
-        .filter(({ topic }) => topic === topics.node("a", "health"))
+        .filter(({ topic }) => topic === topics.node("default", "a", "health"))
         .map(({ payload, retain }) => ({ ...decodeHealth(payload), retain }));
     t.match(await until("health comes", () => health()[0]), { online: true, retain: true, fix: true });
 
@@ -52,20 +55,50 @@ for (const [broker, options] of [
     const overheard = [];
     const spy = await dial(keysOf(fleet.folder("b")));
     spy.on("message", (topic) => overheard.push(topic));
-    for (const topic of ["#", topics.node("a", "up"), topics.node("+", "health")])
+    for (const topic of ["#", topics.node("default", "a", "up"), topics.node("default", "+", "health")])
       await spy.subscribeAsync(topic).catch(() => {});
-    for (const topic of [topics.node("a", "down"), topics.node("a", "up"), topics.node("b", "up")])
+    for (const topic of [
+      topics.node("default", "a", "down"),
+      topics.node("default", "a", "up"),
+      topics.peer("default"),
+      topics.controller("default"),
+      topics.node("default", "b", "up"),
+    ])
       (await dial(keysOf(fleet.folder("b")))).publish(topic, flow);
     const arrived = () => seen.filter(({ payload }) => payload.equals(flow)).map(({ topic }) => topic);
     await until("its own topic is delivered", () => arrived().length > 0);
-    const reports = () => seen.filter(({ topic }) => topic === topics.node("a", "up")).length;
+    const reports = () => seen.filter(({ topic }) => topic === topics.node("default", "a", "up")).length;
     const reportsBefore = reports();
     await until("a has reported again", () => reports() > reportsBefore);
-    t.same([arrived(), await a.flows()], [[topics.node("b", "up")], []]);
+    t.same([arrived(), await a.flows()], [[topics.node("default", "b", "up")], []]);
     t.same(
       overheard.filter((topic) => topic.includes("/node/a/")),
       [],
     );
+
+    // Mosquitto knows a connection by its client id alone, so an agent's must not be guessable.
+    const before = (await a.status()).problems;
+    for (const clientId of ["a", "controller"]) await dial({ ...keysOf(fleet.folder("b")), clientId });
+    t.same([(await a.status()).problems, (await a.status()).controller.connected], [before, true]);
+    const large = await dial(keysOf(fleet.folder("b")));
+    large.publish(topics.node("default", "b", "up"), Buffer.alloc(200_000));
+    await until("an oversized packet ends its connection", () => !large.connected);
+
+    const stolen = await dial(keysOf(fleet.folder("b")));
+    t.match(await cli("revoke", "b", "--fleet", fleet.folder("fleet"), "--json"), { code: 0, stdout: /"told":true/ });
+    if (mosquitto) {
+      await mosquitto.stop();
+      fleet.startMosquitto("127.0.0.1");
+    }
+    await until("the revoked node is cut off", () => !stolen.connected);
+    await until(
+      "the others are back",
+      async () => (await fleet.cli("controller", "status", "--json")).json().broker.connected,
+    );
+    await connected(a);
+    await t.rejects(dial(keysOf(fleet.folder("b"))), "a revoked certificate");
+    seen.length = 0;
+    await watch();
 
     await agent.stop("SIGKILL");
     t.match(await until("the will comes", () => health().find(({ online }) => !online)), { online: false });

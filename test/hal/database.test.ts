@@ -5,6 +5,7 @@ import Sqlite from "better-sqlite3";
 import t from "tap";
 import { SqliteOutbox } from "../../controller-link/outbox.js";
 import { AgentDatabase } from "../../hal/agent-database.js";
+import { ControllerDatabase } from "../../hal/controller-database.js";
 import { Database } from "../../hal/database.js";
 import { SqliteReiArchive } from "../../hal/rei-archive.js";
 import { SqliteStore } from "../../hal/sqlite-store.js";
@@ -28,6 +29,7 @@ t.test("items and REI outlive a restart, and go on ageing", async (t) => {
   t.equal(first.outbox.append([1, 2, 3, 4, 5, 6, 7].map(record)), 2, "the oldest make room");
   first.outbox.removeThrough(4);
   const { id } = first.outbox;
+  first.outbox.close();
   first.database.close();
   await sleep(200);
 
@@ -43,7 +45,11 @@ t.test("items and REI outlive a restart, and go on ageing", async (t) => {
   t.ok(outbox.oldest(1)[0].ageMs >= 1150);
   outbox.removeThrough(7);
   outbox.append([record(8)]);
-  t.match(outbox.oldest(9), [{ sequence: 8 }], "a sequence is never used twice");
+  t.ok(outbox.oldest(9)[0].sequence > 7, "a sequence is never used twice");
+  const unsaved = outbox.oldest(9)[0].sequence;
+  const afterCrash = open(path).outbox;
+  afterCrash.append([record(9)]);
+  t.ok(afterCrash.oldest(9).at(-1).sequence > unsaved, "not even one that a crash took with it");
 });
 
 t.test("a damaged file is set aside, not deleted", async (t) => {
@@ -103,11 +109,11 @@ t.test("an older schema is migrated, and a newer one is refused and left untouch
 t.test("the archive stores a record once, also after a restart, and keeps to its cap", async (t) => {
   const path = join(scratch(t), "controller.db");
   const batch = (...sequences) => sequences.map((sequence) => ({ ...record(sequence), sequence }));
-  const first = new SqliteReiArchive(path, quietProblems());
+  const first = new SqliteReiArchive(new ControllerDatabase(path, quietProblems()));
   first.rememberName(1, "car-1");
   first.add(1, 77, batch(1, 2));
   first.close();
-  const archive = new SqliteReiArchive(path, quietProblems());
+  const archive = new SqliteReiArchive(new ControllerDatabase(path, quietProblems()));
   t.ok(archive.add(1, 77, batch(1, 2, 3)));
   archive.add(1, 78, batch(1));
   t.same(

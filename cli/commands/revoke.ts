@@ -1,0 +1,56 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { Connection, RoadhopError } from "../../client/connection.js";
+import { loadConfig } from "../../config/load.js";
+import { certificateFromPem, KeyFile, readKeyFile } from "../../daemon/fleet/key-files.js";
+import { revoke } from "../../daemon/fleet/revoke.js";
+import { AGENT_SOCKET, CONTROLLER_SOCKET } from "../../protocol/local-api.js";
+import { UserError } from "../../protocol/support/errors.js";
+import type { ConfigOptions } from "../options.js";
+import { print, printJson } from "../output.js";
+
+interface Options extends Partial<ConfigOptions> {
+  fleet?: string;
+  list?: string;
+  old?: boolean;
+}
+
+export async function run(ids: string[], options: Options): Promise<void> {
+  const { fleet, list: listFile, config, set } = options;
+  if (listFile && config && ids.length === 0) {
+    await tell(config, set, readKeyFile(listFile, certificateFromPem).value);
+    return options.json ? printJson({ told: true }) : print("The daemon has the list, and passes it on.");
+  }
+  if (!fleet || ids.length === 0 || listFile)
+    throw new UserError(
+      "Give the ids and --fleet DIR; or --list FILE and --config FILE to hand a list to a running daemon.",
+    );
+  const { number, list } = await revoke(fleet, ids, options.old === true);
+  const file = join(fleet, "keys", KeyFile.revocations);
+  const daemon = config ?? join(fleet, "controller.toml");
+  const told =
+    (config !== undefined || existsSync(daemon)) &&
+    (await tell(daemon, set, list).then(
+      () => true,
+      (error) => {
+        if (config || !(error instanceof RoadhopError)) throw error;
+        return false;
+      },
+    ));
+  if (options.json) return printJson({ revoked: ids, number, file, told });
+  print(`Revoked ${options.old ? "the old certificates of " : ""}${ids.join(", ")}, in list ${number}.`);
+  if (told) print("  The running daemon has the list, and passes it on over MQTT and the mesh.");
+  else
+    print(
+      `  No controller runs here. Hand the list to any running daemon: roadhop revoke --list ${file} --config FILE`,
+    );
+  print(`  With Mosquitto or NATS, give the broker the files in ${join(fleet, "broker")} and restart it.`);
+}
+
+async function tell(file: string, overrides: string[] | undefined, list: Buffer): Promise<void> {
+  const { daemon, values } = loadConfig({ file, overrides });
+  const connection = await Connection.open(
+    join(values["state.dir"], daemon === "agent" ? AGENT_SOCKET : CONTROLLER_SOCKET),
+  );
+  await connection.request("revocations", { list: list.toString("base64") }).finally(() => connection.close());
+}

@@ -1,0 +1,53 @@
+// A three-node NATS cluster as the broker, through its MQTT listener.
+import { randomBytes } from "node:crypto";
+import { resolve } from "node:path";
+import { TOPIC_ROOT } from "../protocol/topics.js";
+
+const NODES = [1, 2, 3];
+const FIRST_ROUTE_PORT = 6222;
+
+/** The files by name. As written, all three run on one machine. */
+export function natsCluster(brokerDir: string, port: number): Record<string, string> {
+  const file = (name: string): string => JSON.stringify(resolve(brokerDir, name));
+  const password = randomBytes(18).toString("hex");
+  const routes = NODES.map((node) => `"nats-route://route:${password}@127.0.0.1:${FIRST_ROUTE_PORT + node - 1}"`);
+  const conf = (
+    node: number,
+  ): string => `# Node ${node} of three. On three machines, put their addresses in place of 127.0.0.1 in "cluster".
+# Routes are not encrypted, so keep them on a private network.
+server_name: nats-${node}
+listen: "127.0.0.1:-1"
+max_payload: 131072
+jetstream { store_dir: ${file(`nats-${node}`)} }
+cluster {
+  name: roadhop
+  listen: "127.0.0.1:${FIRST_ROUTE_PORT + node - 1}"
+  authorization { user: route, password: "${password}" }
+  routes: [${routes.join(", ")}]
+}
+mqtt {
+  port: ${port + node - 1}
+  tls {
+    cert_file: ${file("tls.crt")}
+    key_file: ${file("tls.key")}
+    ca_file: ${file("authority.crt")}
+    verify_and_map: true
+    timeout: 10
+  }
+}
+include "nats-users.conf"
+`;
+  return Object.fromEntries(NODES.map((node) => [`nats-${node}.conf`, conf(node)]));
+}
+
+export function natsUsers(fleetId: string, controllerId: string, ids: string[]): string {
+  const root = `${TOPIC_ROOT}/${fleetId}`.replaceAll("/", ".");
+  const user = (name: string, publish: string[], subscribe: string[]): string =>
+    `  ${JSON.stringify({ user: `CN=${name}`, permissions: { publish, subscribe } })}`;
+  const nodes = ids.map((id) => {
+    const own = (channel: string): string => `${root}.*.node.${id}.${channel}`;
+    return user(id, [own("up"), own("health")], [own("down"), own("health"), `${root}.*.controller`]);
+  });
+  const users = [user(controllerId, [`${root}.>`], [root, `${root}.>`]), ...nodes];
+  return `# Written by "roadhop enroll" and "roadhop revoke". Send the servers SIGHUP after either.\nauthorization { users: [\n${users.join("\n")}\n] }\n`;
+}

@@ -1,0 +1,49 @@
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import t from "tap";
+import { readEnrolments } from "../../cli/enrolment-table.js";
+import { initFleet } from "../../daemon/fleet/authority.js";
+import { cli, scratch } from "../support/live.js";
+
+const CLEAN =
+  'id,role,class,ipv4,groups,subnets\ncar-1,,fire,10.77.0.1/24,"crew, night",\nrsu-1,rsu,,10.77.0.2/24,,192.168.10.0/24\n';
+
+t.test("a table of vehicles is enrolled whole, or not at all", async (t) => {
+  const dir = scratch(t);
+  const [fleet, out, table] = ["fleet", "out", "nodes.csv"].map((name) => join(dir, name));
+  await initFleet(fleet);
+  const enroll = (content) => {
+    writeFileSync(table, content);
+    return cli("enroll", "--csv", table, "--fleet", fleet, "--out", out, "--json");
+  };
+  t.match(await enroll(`${CLEAN}car-2,,,10.77.0.1/24,,\n`), {
+    code: 1,
+    stderr: /line 4: 10.77.0.1 belongs to "car-1"/,
+  });
+  t.notOk(existsSync(out));
+  t.match((await enroll(CLEAN)).json(), [
+    { id: "car-1", role: "vehicle", class: "fire", groups: ["crew", "night"] },
+    { id: "rsu-1", role: "rsu", subnets: ["192.168.10.0/24"] },
+  ]);
+  t.match(readFileSync(join(out, "car-1", "roadhop.toml"), "utf8"), 'routes = ["192.168.10.0/24 via rsu-1"]');
+});
+
+t.test("a table as a spreadsheet saves it reads like a clean one, and faults name their line", async (t) => {
+  const path = join(scratch(t), "nodes.csv");
+  const read = (content) => {
+    writeFileSync(path, content);
+    const { requests, unused } = readEnrolments(path, "out");
+    return { requests: requests.map(({ where, ...request }) => request), unused };
+  };
+  const saved =
+    "\uFEFFFleet list;;;\r\n\r\nDriver;Class;Vehicle ID;Subnet;Role;IP address;Groups\r\nZoë;Fire; car-1 ;;;10.77.0.1/24;crew, night\r\n;;;;;;\r\n;;rsu-1;192.168.10.0/24;RSU;10.77.0.2/24;\r\n";
+  t.same(read(Buffer.from(saved, "utf16le")), { requests: read(CLEAN).requests, unused: ["Driver"] });
+  for (const [content, message] of [
+    ["id,class\na,fier\n", /line 2: the class "fier" .* Did you mean fire/],
+    ["id\na\nA\n", /line 3: "A" is on line 2 too/],
+    ["id,role\n,rsu\n", /line 2: the id is blank/],
+    ["id,groups\na,x,y\n", /more cells than the header/],
+    ["car-1\ncar-2\n", /no header with a column "id"/],
+  ])
+    t.throws(() => read(content), message);
+});

@@ -1,0 +1,26 @@
+import t from "tap";
+import { Storm } from "../../bench/chaos/storm.js";
+
+t.test("the whole system holds through storms of faults, and recovers", async (t) => {
+  for (const seed of [1, 2, 3, 4, 5, 6]) {
+    const { faults, sent, delivered } = new Storm(seed).run();
+    t.same(faults, [], `seed ${seed}`);
+    t.ok(delivered > sent / 4 && delivered < sent, `${delivered} of ${sent} arrived`);
+  }
+});
+
+t.test("the storm's checks notice a core that forgets what it has delivered, or loses packets silently", async (t) => {
+  const faultsWith = (spoil) => {
+    const storm = new Storm(1);
+    storm.town.clock.alarms.every(500, () => storm.town.agents().map(spoil), 0);
+    return storm.run().faults.join("\n");
+  };
+  t.match(
+    faultsWith((agent) => Object.assign(agent.deliveries, { has: () => false })),
+    /given a message twice/,
+  );
+  t.match(
+    faultsWith((agent) => Object.assign(agent.mesh.forwarder, { hold() {} })),
+    /IP packet \d+ vanished/,
+  );
+});
