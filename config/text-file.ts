@@ -1,7 +1,8 @@
-import { readFileSync } from "node:fs";
+import { readFileSync, statSync } from "node:fs";
 import { codeOf, messageOf, UserError } from "../protocol/support/errors.js";
 import { decodeText } from "../protocol/support/text.js";
 
+const MAX_FILE_BYTES = 64 * 2 ** 20;
 const CAUSES: Record<string, string> = {
   ENOENT: "there is no such file",
   EACCES: "this user may not read it",
@@ -11,6 +12,7 @@ const CAUSES: Record<string, string> = {
 /** `what` names the file's job for an error message, and `mend` says what to do about one. */
 export function readBytes(path: string, what: string, mend = ""): Buffer {
   try {
+    if (statSync(path).size > MAX_FILE_BYTES) throw new Error(`it is larger than ${MAX_FILE_BYTES / 2 ** 20} MiB`);
     return readFileSync(path);
   } catch (error) {
     throw new UserError(`Cannot read ${what} ${path}: ${CAUSES[codeOf(error)] ?? messageOf(error)}. ${mend}`.trim());

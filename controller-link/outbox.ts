@@ -38,13 +38,13 @@ export class SqliteOutbox implements Outbox {
     return this.savedCount + this.unsaved.length;
   }
 
-  append(records: Omit<ReiRecord, "sequence">[]): number {
+  append(records: Omit<ReiRecord, "sequence">[], mustWait = false): number {
     if (!this.reserve(records.length)) return records.length;
     for (const { ageMs, ...record } of records)
       this.unsaved.push({ ...record, sequence: this.numbers.next++, startedMs: this.database.runningMs - ageMs });
     const excess = Math.max(0, this.size - this.capacity);
     if (excess > 0) this.removeThrough(this.oldest(excess).at(-1)?.sequence ?? 0);
-    this.saveSoon();
+    if (!mustWait || !this.budget.take(monotonicMs()) || !this.save()) this.saveSoon();
     return excess + this.unsaved.splice(0, this.unsaved.length - MAX_IN_MEMORY).length;
   }
 

@@ -109,17 +109,17 @@ class AgentDaemon {
     this.log.info(`Agent ${id} (${role}) is running as ${formatIpv6(identity.fleet.id, address)}.`);
   }
 
-  private openRadio(): Promise<RadioDevice> {
+  private async openRadio(): Promise<RadioDevice> {
     const { config } = this;
     const events: RadioEvents = {
       frame: (frame, from) => this.agent?.handleFrame(frame, from),
       up: () => this.agent?.handleRadioUp(),
     };
-    if (this.identity.certificate.role === "server") return Promise.resolve(NO_RADIO);
+    if (this.identity.certificate.role === "server") return NO_RADIO;
     const hub = config["radio.hub"];
     return hub
       ? HubRadio.open(hub, events)
-      : UdpRadio.open(config["radio.interface"], config["radio.port"], this.problems, events);
+      : new UdpRadio(config["radio.interface"], config["radio.port"], this.problems, events);
   }
 
   private async openBackhaul(): Promise<void> {

@@ -1,11 +1,10 @@
 // A Linux TUN device, from the kernel's Documentation/networking/tuntap.rst and netdevice(7).
 
 import { closeSync, constants, openSync } from "node:fs";
-import { endianness } from "node:os";
-import { getSystemErrorName } from "node:util";
 import koffi from "koffi";
 import type { Ipv4Assignment } from "../protocol/certificate.js";
 import { formatSubnet, ipv4Bytes, type Subnet } from "../protocol/subnet.js";
+import { AF_INET, AF_INET6, check, LITTLE_ENDIAN, libc, SOCK_DGRAM, socket } from "./libc.js";
 
 const Request = {
   TUNSETIFF: 0x400454ca,
@@ -18,15 +17,14 @@ const Request = {
   SIOCGIFINDEX: 0x8933,
 } as const;
 const [IFF_UP, IFF_TUN, IFF_NO_PI] = [0x1, 0x1, 0x1000];
-const [AF_INET, AF_INET6, SOCK_DGRAM] = [2, 10, 2];
+
 const [IFREQ_BYTES, IFNAMSIZ] = [40, 16];
-const LITTLE_ENDIAN = endianness() === "LE";
+
 /** Reading stops after this many packets, so that the radio gets its turn. */
 const READS_PER_TURN = 32;
 
-const libc = koffi.load("libc.so.6");
 const ioctl = libc.func("int ioctl(int fd, unsigned long request, void *argument)");
-const socket = libc.func("int socket(int domain, int type, int protocol)");
+
 const read = libc.func("long read(int fd, void *buffer, size_t size)");
 const write = libc.func("long write(int fd, const void *buffer, size_t size)");
 
@@ -180,7 +178,7 @@ function addRoute(fd: number, subnet: Subnet, dev: string, ifindex: number): voi
           dev,
         })
       : addRoute6(fd, Request.SIOCADDRT, { ...common, dst: [...base], dstLength: prefixLength, ifindex });
-  check(status, `the route to ${formatSubnet(subnet)}`);
+  check(status, `the route to ${formatSubnet(subnet)}`, "EEXIST");
 }
 
 function ifreq(name: string, fill?: (value: DataView) => void): Buffer {
@@ -195,12 +193,7 @@ function valueIn(request: Buffer): DataView {
 }
 
 function control(fd: number, request: keyof typeof Request, argument: Buffer): Buffer {
-  check(ioctl(fd, Request[request], argument), request);
-  return argument;
-}
-
-function check(status: number, what: string): void {
-  const code = status < 0 && getSystemErrorName(-koffi.errno());
   // A device that was made beforehand may have its address already.
-  if (code && code !== "EEXIST") throw Object.assign(new Error(`${what} failed with ${code}`), { code });
+  check(ioctl(fd, Request[request], argument), request, "EEXIST");
+  return argument;
 }

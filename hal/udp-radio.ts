@@ -1,46 +1,44 @@
-import { createSocket, type Socket } from "node:dgram";
 import { parseIpv6 } from "../protocol/address.js";
+import { UDP_OVERHEAD_BYTES } from "../protocol/frames/header.js";
+import { BoundedMap } from "../protocol/support/bounded-map.js";
 import { codeOf, messageOf, UserError } from "../protocol/support/errors.js";
+import { BatchSocket, MAX_DATAGRAM_BYTES, sockaddrOf } from "./batch-socket.js";
 import { hasJoined, interfaceState } from "./interface-state.js";
 import type { Problems } from "./problems.js";
-import { DEFAULT_MTU, numericLookup, type RadioDevice, type RadioEvents } from "./radio.js";
+import { DEFAULT_MTU, type RadioDevice, type RadioEvents } from "./radio.js";
 
 /** A transient link-local group. Its last 32 bits spell "rhop". */
-const GROUP = "ff12::7268:6f70";
-const GROUP_HEX = parseIpv6(GROUP)?.toString("hex") ?? "";
+export const GROUP = "ff12::7268:6f70";
+const GROUP_BYTES = parseIpv6(GROUP) as Buffer;
 const WATCH_MS = 500;
-const RECEIVE_BUFFER_BYTES = 1024 * 1024;
-/** Frames that the kernel has not taken yet. Past this they are dropped, and the link's retries take over. */
-const MAX_UNSENT_FRAMES = 512;
+const MAX_ENDPOINTS = 1024;
 
 /** UDP on IPv6 link-local addresses. Each address names its interface, so the routing table plays no part. */
 export class UdpRadio implements RadioDevice {
   private readonly ready = new Map<string, { index: number; mtu: number }>();
-  private socket: Socket | undefined;
-  private isBound = false;
-  private watcher: NodeJS.Timeout | undefined;
+  /** Caches, between the kernel's form of an address and `address%interface`. */
+  private readonly endpoints = new BoundedMap<string, string>(MAX_ENDPOINTS);
+  private readonly sockaddrs = new BoundedMap<string, Buffer>(MAX_ENDPOINTS);
+  private socket: BatchSocket | undefined;
+  private readonly watcher: NodeJS.Timeout;
 
-  private constructor(
+  constructor(
     private readonly names: string[],
     private readonly port: number,
     private readonly problems: Problems,
     private readonly events: RadioEvents,
-  ) {}
-
-  static async open(names: string[], port: number, problems: Problems, events: RadioEvents): Promise<UdpRadio> {
-    const radio = new UdpRadio(names, port, problems, events);
+  ) {
     try {
-      await radio.bind();
+      this.socket = this.open();
     } catch (error) {
-      radio.close();
       if (codeOf(error) !== "EADDRINUSE")
         throw new UserError(`Cannot open UDP port ${port} on IPv6: ${messageOf(error)}.`);
       throw new UserError(
         `UDP port ${port} is in use, perhaps by another agent. Stop it, or set radio.port for the whole fleet.`,
       );
     }
-    radio.watcher = setInterval(() => radio.watch(), WATCH_MS);
-    return radio;
+    this.watcher = setInterval(() => this.watch(), WATCH_MS);
+    this.watch();
   }
 
   multicast(frame: Buffer): void {
@@ -48,13 +46,13 @@ export class UdpRadio implements RadioDevice {
   }
 
   unicast(frame: Buffer, to: string): void {
-    if (this.isBound && this.socket && this.socket.getSendQueueCount() < MAX_UNSENT_FRAMES) {
-      this.socket.send(frame, this.port, to);
-    }
+    const sockaddr = this.sockaddrs.get(to) ?? this.resolve(to);
+    if (sockaddr) this.socket?.send(frame, sockaddr);
   }
 
   mtu(): number {
-    return this.ready.size === 0 ? DEFAULT_MTU : Math.min(...Array.from(this.ready.values(), (state) => state.mtu));
+    const mtus = Array.from(this.ready.values(), (state) => state.mtu);
+    return mtus.length === 0 ? DEFAULT_MTU : Math.min(MAX_DATAGRAM_BYTES + UDP_OVERHEAD_BYTES, ...mtus);
   }
 
   interfaces(): ReturnType<RadioDevice["interfaces"]> {
@@ -66,48 +64,49 @@ export class UdpRadio implements RadioDevice {
     this.release();
   }
 
+  private open(): BatchSocket {
+    return new BatchSocket(this.port, (frame, sender) => {
+      const from = this.endpoints.get(sender) ?? this.describe(sender);
+      if (from) this.events.frame(frame, from);
+    });
+  }
+
+  private describe(sender: string): string | undefined {
+    const { address, interfaceIndex } = BatchSocket.senderOf(sender);
+    const name = [...this.ready].find(([, { index }]) => index === interfaceIndex)?.[0];
+    const endpoint = name && `${address.toString("hex").replace(/....(?!$)/g, "$&:")}%${name}`;
+    if (endpoint) this.endpoints.set(sender, endpoint);
+    return endpoint;
+  }
+
+  private resolve(endpoint: string): Buffer | undefined {
+    const [host = "", name = ""] = endpoint.split("%");
+    const [address, state] = [parseIpv6(host), this.ready.get(name)];
+    const sockaddr = address && state && sockaddrOf(address, this.port, state.index);
+    if (sockaddr) this.sockaddrs.set(endpoint, sockaddr);
+    return sockaddr;
+  }
+
   private release(): void {
     this.socket?.close();
     this.socket = undefined;
-    this.isBound = false;
-    this.ready.clear();
-  }
-
-  private async bind(): Promise<void> {
-    const socket = createSocket({
-      type: "udp6",
-      ipv6Only: true,
-      lookup: numericLookup(6),
-      recvBufferSize: RECEIVE_BUFFER_BYTES,
-    });
-    this.socket = socket;
-    socket.on("message", (frame, { address }) => {
-      if (this.ready.has(address.slice(address.indexOf("%") + 1))) this.events.frame(frame, address);
-    });
-    await new Promise<void>((resolve, reject) => socket.on("error", reject).bind(this.port, "::", resolve));
-    socket.setMulticastLoopback(false);
-    this.isBound = true;
-    this.watch();
+    for (const table of [this.ready, this.endpoints, this.sockaddrs]) table.clear();
   }
 
   private watch(): void {
-    if (!this.socket) {
-      this.bind().catch((error) => {
-        this.problems.raise("radio", `Cannot open UDP port ${this.port}: ${messageOf(error)}.`);
-        this.release();
-      });
-      return;
+    try {
+      this.socket ??= this.open();
+    } catch (error) {
+      return this.problems.raise("radio", `Cannot open UDP port ${this.port}: ${messageOf(error)}.`);
     }
-    if (!this.isBound) return;
     this.problems.clear("radio");
     for (const name of this.names) {
       const state = interfaceState(name);
       const known = this.ready.get(name);
-      if (known && (!state.ready || state.index !== known.index || !hasJoined(name, GROUP_HEX))) {
+      if (known && (!state.ready || state.index !== known.index || !hasJoined(name, GROUP_BYTES.toString("hex")))) {
         // The socket still lists its membership on the old interface, and would refuse to join again.
         this.release();
-        this.watch();
-        return;
+        return this.watch();
       }
       if (!state.ready) this.problems.raise(`radio:${name}`, `The radio interface ${name} ${state.why}.`);
       else if (known) known.mtu = state.mtu;
@@ -117,10 +116,9 @@ export class UdpRadio implements RadioDevice {
 
   private join(name: string, state: { index: number; mtu: number }): void {
     try {
-      this.socket?.addMembership(GROUP, `::%${name}`);
+      this.socket?.join(GROUP_BYTES, state.index);
     } catch (error) {
-      this.problems.raise(`radio:${name}`, `Cannot join the multicast group on ${name}: ${messageOf(error)}.`);
-      return;
+      return this.problems.raise(`radio:${name}`, `Cannot join the multicast group on ${name}: ${messageOf(error)}.`);
     }
     this.ready.set(name, state);
     this.problems.clear(`radio:${name}`, `The radio interface ${name} is up.`);

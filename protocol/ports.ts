@@ -47,8 +47,10 @@ export interface Outbox {
   /** Names this outbox, since sequences start again in a new one. */
   readonly id: number;
   readonly size: number;
-  /** Returns how many old records made room. */
-  append(records: Omit<ReiRecord, "sequence">[]): number;
+  /** Returns how many old records made room. `mustWait` says that they cannot be sent now. */ append(
+    records: Omit<ReiRecord, "sequence">[],
+    mustWait: boolean,
+  ): number;
   oldest(count: number): ReiRecord[];
   removeThrough(sequence: number): void;
 }

@@ -29,6 +29,16 @@ export interface Medium {
 /** The effects of an agent that concern neither the radio nor the uplink. */
 export type Application = Partial<Omit<AgentHost, "multicast" | "unicast" | "publish" | "enterZone">>;
 
+export const DEAF_APPLICATION: Required<Omit<Application, "dropped">> = {
+  radioMtu: () => 1500,
+  deliverIp: () => false,
+  deliverMessage: () => false,
+  deliverReceipt: () => {},
+  neighborChanged: () => {},
+  twinHeard: () => {},
+  sessionsChanged: () => {},
+};
+
 /** A real agent core on virtual parts. */
 export class VirtualNode implements Station {
   agent: Agent | undefined;
@@ -75,13 +85,7 @@ export class VirtualNode implements Station {
     const { alarms, stop } = network.clock.coreAlarms();
     this.stopAlarms = stop;
     const host: AgentHost = {
-      radioMtu: () => 1500,
-      deliverIp: () => false,
-      deliverMessage: () => false,
-      deliverReceipt: () => {},
-      neighborChanged: () => {},
-      twinHeard: () => {},
-      sessionsChanged: () => {},
+      ...DEAF_APPLICATION,
       ...this.application,
       multicast: (frame) => network.medium.transmit(frame, this, undefined),
       unicast: (frame, to) =>

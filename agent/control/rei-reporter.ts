@@ -50,7 +50,7 @@ export class ReiReporter {
       return { sender, ageMs: Math.round(nowMs - startMs), durationMs: round(durationMs, 2), packets, bytes };
     });
     this.sums = new Map();
-    this.context.statistics.drop("outbox-full", this.context.outbox.append(records));
+    this.context.statistics.drop("outbox-full", this.context.outbox.append(records, !this.channel.isOpen));
     if (!this.sendAlarm.isSet) this.sendAlarm.after(0);
   }
 

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { minBy } from "../../protocol/support/numbers.js";
+import { minBy, percentile } from "../../protocol/support/numbers.js";
 import { fixOf } from "../../sim/drive.js";
 import type { GpsdFeed } from "../../sim/live/gpsd-feed.js";
 import { SeededRandom } from "../../sim/random.js";
@@ -14,7 +14,9 @@ const MOVE_EVERY_MS = 50;
 const PINGS_PER_SECOND = 20;
 const ANSWER_WITHIN_MS = 1000;
 
-export type Figures = Partial<Record<"answeredPercent" | "longestGapS" | "bytesPerSecond" | "megabits", number>>;
+export type Figures = Partial<
+  Record<"answeredPercent" | "longestGapS" | "bytesPerSecond" | "megabits" | "rttMs", number>
+>;
 
 /** One scenario under one routing daemon, in a lab of its own. */
 export class LabDrive {
@@ -143,6 +145,24 @@ export class LabDrive {
     await sleep(1000 * this.scenario.durationS);
     const elapsedS = this.timeS - beforeS;
     return { bytesPerSecond: (total() - before) / lab.ids.length / elapsedS };
+  }
+
+  /** The transfer goes first, so that the round trip is that of a daemon that has been at work. */
+  private async speed(): Promise<Figures> {
+    const figures = await this.tcp();
+    await sleep(1000);
+    const child = this.lab.spawn(this.scenario.from, [
+      "ping",
+      "-n",
+      "-c",
+      "100",
+      "-i",
+      String(1 / PINGS_PER_SECOND),
+      this.target,
+    ]);
+    await child.exited;
+    const times = Array.from(child.stdout.matchAll(/time=([\d.]+) ms/g), ([, rttMs]) => Number(rttMs));
+    return { ...figures, rttMs: percentile(times, 50) ?? Number.NaN };
   }
 
   private async tcp(): Promise<Figures> {

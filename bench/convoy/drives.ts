@@ -11,7 +11,7 @@ export interface Scenario {
   from: string;
   to: string;
   durationS: number;
-  measure: "ping" | "stream" | "idle" | "tcp";
+  measure: "ping" | "stream" | "idle" | "tcp" | "speed";
   rangeM: number;
   lossPercent?: number;
   megabits?: number;
@@ -24,7 +24,7 @@ export interface Scenario {
 
 const CONVOY_MPS = 20;
 
-function convoy(
+export function convoy(
   title: string,
   cars: number,
   spacingM: number,

@@ -20,7 +20,7 @@ export class Lab {
   readonly dir = mkdtempSync(join(tmpdir(), "roadhop-lab-"));
   private readonly prefix = `roadhop-${process.pid}-${labs++}`;
   private readonly namespaces: string[] = [];
-  private readonly children: Child[] = [];
+  readonly children: Child[] = [];
   private readonly closers: (() => void)[] = [];
   private readonly setContents = new Map<string, string>();
   private readonly destroyAtExit = (): void => this.destroy();

@@ -3,7 +3,8 @@
 //   rsu-1   rsu-2 | rsu-3   rsu-4       Wires: server to rsu-1 and rsu-2, then rsu-2 to rsu-3 to rsu-4.
 //       server    |
 //        west     |     east
-import { appendFileSync, readFileSync, writeFileSync } from "node:fs";
+
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { enrollAll, initFleet } from "../../daemon/fleet/authority.js";
 import type { Enrolment } from "../../daemon/fleet/enrolment.js";
@@ -11,6 +12,7 @@ import { formatIpv6 } from "../../protocol/address.js";
 import { displace } from "../../protocol/geometry.js";
 import { type Drive, fixOf, ORIGIN, straight } from "../../sim/drive.js";
 import type { GpsdFeed } from "../../sim/live/gpsd-feed.js";
+import { mosquittoCommand } from "./bench-fleet.js";
 import { BASE, BASE_ADDRESS, Lab, pairsInRange } from "./lab.js";
 import { type Child, roadhop } from "./shell.js";
 
@@ -88,10 +90,7 @@ export class Road {
       this.addresses.set(certificate.id, formatIpv6(fleetId, certificate.address));
     }
     this.writeZones();
-    const conf = join(fleetDir, "broker", "mosquitto.conf");
-    writeFileSync(conf, readFileSync(conf, "utf8").replace(/^listener \d+/m, `$& ${BASE_ADDRESS}`));
-    appendFileSync(conf, "user root\n");
-    lab.spawn(BASE, ["mosquitto", "-c", conf]);
+    lab.spawn(BASE, mosquittoCommand(fleetDir, BASE_ADDRESS));
     const controllers = new Map(CONTROLLERS.map((id) => [id, this.startController(id, controllerSettings)]));
     for (const id of lab.ids) {
       if (id in options.cars) this.feeds.set(id, await lab.gpsd(id));

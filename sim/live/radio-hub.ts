@@ -20,6 +20,10 @@ export class RadioHub {
     return new RadioHub(socket, hears);
   }
 
+  get address(): { host: string; port: number } {
+    return { host: "127.0.0.1", port: this.socket.address().port };
+  }
+
   get hostPort(): string {
     return `127.0.0.1:${this.socket.address().port}`;
   }

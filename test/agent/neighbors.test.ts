@@ -75,9 +75,8 @@ t.test("a node of another fleet never becomes a neighbour", async (t) => {
   const [a] = world.line(2, 100);
   const other = new VirtualFleet(sodiumSuite, world.random);
   const foreign = world.add("foreign", straight(10, 0), { identity: other.enroll("foreign") });
-  const pretender = other.enroll("pretender");
-  const disguised = Object.assign(Object.create(pretender.fleet), { tag: world.fleet.fleet.tag });
-  world.add("pretender", straight(20, 0), { identity: { ...pretender, fleet: disguised } });
+  const pretender = world.add("pretender", straight(20, 0), { identity: other.enroll("pretender") });
+  pretender.agent.context.identity.fleet.tag = world.fleet.fleet.tag;
   world.run(10);
   t.same(neighborIds(a), ["n1"]);
   t.same(neighborIds(foreign), []);

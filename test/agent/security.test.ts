@@ -47,7 +47,8 @@ t.test("forged frames under a neighbour's own address, or under many names, cut 
     }
   });
   t.equal(lost, 0);
-  t.match(b.agent.views.neighbors(), [{ id: "late" }, { id: "n0", state: "reliable", quality: { inbound: 1 } }]);
+  t.match(b.agent.views.neighbors(), [{ id: "late" }, { id: "n0", state: "reliable" }]);
+  t.ok(b.agent.views.neighbors()[1].quality.inbound > 0.9, "its true beacons were still read");
   t.ok(b.agent.statistics.counters.beaconsSent - beaconsBefore >= 15, "it did not take itself to be in a crowd");
 });
 

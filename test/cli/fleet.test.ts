@@ -19,7 +19,7 @@ t.test("init and enroll make folders that can be moved", async (t) => {
   t.match(enrolled, { id: "Engine_1", role: "rsu", class: "fire", ipv4: "10.77.0.5", address: /^fd/ });
   renameSync(join(dir, "out"), join(dir, "moved"));
   const config = loadAgentConfig({ file: join(dir, "moved", "roadhop.toml"), env: {} });
-  t.equal(config["controller.url"].host, "base.example:9000");
+  t.equal(config["controller.url"][0].host, "base.example:9000");
   t.match(loadIdentity(config["identity.dir"]).certificate, { id: "Engine_1", role: "rsu", priorityClass: "fire" });
   for (const key of ["moved/keys/mesh.key", "moved/keys/tls.key", "my fleet/authority/authority.key"])
     t.equal(statSync(join(dir, key)).mode & 0o777, 0o600);

@@ -8,6 +8,7 @@ import { decodeQuery } from "../../protocol/query.js";
 import { encodeCbor } from "../../protocol/support/cbor.js";
 import { MalformedError } from "../../protocol/support/errors.js";
 import { ReplayWindow } from "../../protocol/support/replay-window.js";
+import { mutationsOf } from "../support/fuzz.js";
 import { udp6, World } from "../support/world.js";
 
 const PLACE = { lat: -33.8688197, lon: 151.2092955 };
@@ -51,15 +52,6 @@ const REPORT = {
   rangeM: 250,
   neighbors: [[2 ** 48 - 1, 90]],
 };
-
-function mutationsOf(bytes) {
-  const edits = fc.array(fc.tuple(fc.nat(bytes.length - 1), fc.nat(255)), { minLength: 1, maxLength: 4 });
-  return fc.tuple(edits, fc.option(fc.nat(bytes.length))).map(([changes, cut]) => {
-    const copy = Buffer.from(bytes);
-    for (const [index, value] of changes) copy[index] = value;
-    return copy.subarray(0, cut ?? undefined);
-  });
-}
 
 t.test("a packet reads back on another clock, with the options of later versions", async (t) => {
   t.same(decodePacket(encodePacket(PACKET, 1000), 7000), {

@@ -1,10 +1,10 @@
 // Real daemons on loopback, in a temporary fleet.
+
 import { once } from "node:events";
-import { appendFileSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { createServer } from "node:net";
+import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
+import { freePort, mosquittoCommand, until } from "../../bench/lab/bench-fleet.js";
 import { Child, roadhop } from "../../bench/lab/shell.js";
 import { connect } from "../../client/index.js";
 import { enroll, initFleet } from "../../daemon/fleet/authority.js";
@@ -12,6 +12,8 @@ import { Problems } from "../../hal/problems.js";
 import { displace } from "../../protocol/geometry.js";
 import { ORIGIN } from "../../sim/drive.js";
 import { RadioHub } from "../../sim/live/radio-hub.js";
+
+export { freePort, until };
 
 export function scratch(t) {
   const dir = mkdtempSync(join(tmpdir(), "roadhop-test-"));
@@ -23,32 +25,10 @@ export function quietProblems() {
   return new Problems({ debug() {}, info() {}, warn() {} });
 }
 
-/** Polls until `check` gives something true. An error counts as "not yet". */
-export async function until(what, check, limitMs = 30_000) {
-  let last;
-  for (const endMs = performance.now() + limitMs; performance.now() < endMs; await sleep(50)) {
-    try {
-      last = await check();
-      if (last) return last;
-    } catch (error) {
-      last = error;
-    }
-  }
-  throw new Error(`Gave up waiting until ${what} (last: ${last})`);
-}
-
 export async function listen(t, server, port = 0) {
   await once(server.listen(port, "127.0.0.1"), "listening");
   t.teardown(() => void server.close());
   return server.address().port;
-}
-
-export async function freePort() {
-  const server = createServer();
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  const { port } = server.address();
-  await once(server.close(), "close");
-  return port;
 }
 
 export async function finish(child, input = "") {
@@ -102,11 +82,7 @@ export class TestFleet {
 
   /** With the configuration that `init` wrote. */
   startMosquitto(host) {
-    const conf = join(this.dir, "fleet", "broker", "test.conf");
-    const shipped = readFileSync(join(this.dir, "fleet", "broker", "mosquitto.conf"), "utf8");
-    writeFileSync(conf, shipped.replace(/^listener \d+/m, `$& ${host}`));
-    if (process.getuid() === 0) appendFileSync(conf, "user root\n");
-    return this.own(this.spawn("controller", ["mosquitto", "-c", conf]));
+    return this.own(this.spawn("controller", mosquittoCommand(this.folder("fleet"), host)));
   }
 
   own(child) {

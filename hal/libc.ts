@@ -1,0 +1,15 @@
+import { endianness } from "node:os";
+import { getSystemErrorName } from "node:util";
+import koffi from "koffi";
+
+export const libc = koffi.load("libc.so.6");
+export const socket = libc.func("int socket(int domain, int type, int protocol)");
+export const [AF_INET, AF_INET6, SOCK_DGRAM] = [2, 10, 2];
+export const LITTLE_ENDIAN = endianness() === "LE";
+
+/** Throws the error of the last call, with its `code`, if `status` says that it failed. */
+export function check(status: number, what: string, harmless?: string): number {
+  const code = status < 0 && getSystemErrorName(-koffi.errno());
+  if (code && code !== harmless) throw Object.assign(new Error(`${what} failed with ${code}`), { code });
+  return status;
+}
