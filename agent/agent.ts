@@ -4,7 +4,6 @@ import { MembershipSchema } from "../protocol/group-packets.js";
 import { type Packet, PacketKind } from "../protocol/packet.js";
 import { type Fix, randomUint } from "../protocol/ports.js";
 import { decodeCbor } from "../protocol/support/cbor.js";
-import { MalformedError } from "../protocol/support/errors.js";
 import type { EchoResult, SendOptions } from "../protocol/views.js";
 import type { AgentParts, Context, Endpoint } from "./context.js";
 import type { ControlChannel } from "./control/control-channel.js";
@@ -131,12 +130,7 @@ export class Agent {
   }
 
   handleControl(bytes: Buffer): void {
-    try {
-      this.channel.handleDownlink(bytes);
-    } catch (error) {
-      if (!(error instanceof MalformedError)) throw error;
-      this.statistics.drop("malformed");
-    }
+    this.statistics.guard(() => this.channel.handleDownlink(bytes));
   }
 
   handleIp(packet: Buffer): void {

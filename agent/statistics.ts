@@ -1,4 +1,5 @@
 import type { DropCounts, DropReason } from "../protocol/drop-reasons.js";
+import { MalformedError } from "../protocol/support/errors.js";
 
 export const QUEUE_DELAY_WINDOW_MS = 4000;
 
@@ -43,6 +44,16 @@ export class Statistics {
     warningsSent: 0,
   };
   readonly drops: DropCounts = {};
+
+  /** Counts bytes that do not follow their format, wherever in `read` that shows. */
+  guard(read: () => void): void {
+    try {
+      read();
+    } catch (error) {
+      if (!(error instanceof MalformedError)) throw error;
+      this.drop("malformed");
+    }
+  }
 
   drop(reason: DropReason, count = 1): void {
     if (count > 0) this.drops[reason] = (this.drops[reason] ?? 0) + count;

@@ -4,13 +4,12 @@ import { cityTrace, flagsOf, pooledShare, seedFlags, simulateAll, total } from "
 import type { BenchOptions } from "./options.js";
 
 const TRAFFIC_S = 60;
-/** Enough RSUs to cover the roads, and flows for about a quarter of the vehicles. */
-const SCENES = { Bologna: { rsus: 16, flows: 120 }, M50: { rsus: 20, flows: 120 } } as const;
+/** Enough RSUs to cover the roads. */
+const SCENES = { Bologna: { rsus: 16, flows: 400 }, M50: { rsus: 20, flows: 400 } } as const;
 const SETUPS = ["pfs-df", "pfs-dy", "greedy", "likeliest", "reactive"];
 /** Rules that each fixed node takes in advance, and the setups that are run with that many. */
 const CAPACITIES: [rules: number, setups: string[]][] = [
-  [4, SETUPS],
-  [8, ["pfs-df", "likeliest"]],
+  [2, SETUPS],
   [256, ["pfs-df", "likeliest"]],
 ];
 
@@ -22,7 +21,7 @@ export async function run({ only, runs = 2, shared }: BenchOptions): Promise<voi
       cityTrace(shared, city as keyof typeof SCENES),
       "--traffic",
       "server",
-      ...flagsOf({ rsus, flows, backhaul: 100, rate: 1, size: 200, duration: TRAFFIC_S }),
+      ...flagsOf({ rsus, flows, backhaul: 100, rate: 0.5, size: 200, duration: TRAFFIC_S }),
     ];
     const cases = CAPACITIES.flatMap(([rules, setups]) => setups.map((setup) => ({ rules, setup })));
     const results = await simulateAll(

@@ -72,7 +72,10 @@ export class Controller {
     this.routes = new RouteService(context);
     this.sessions = new Sessions(context);
     this.history = new MoveHistory(parts.history, alarms);
-    this.attachments = new Attachments(context, this.history, (vehicle) => this.sessions.handleMoved(vehicle));
+    this.attachments = new Attachments(context, this.history, {
+      moved: (vehicle) => this.sessions.handleMoved(vehicle),
+      flowBegan: () => this.preparer.planSoon(),
+    });
     this.preparer = new FlowPreparer(
       context,
       this.attachments,

@@ -79,7 +79,8 @@ export class Forwarder implements HopObserver {
   /** Sends a packet that this node made. */
   originate(packet: Packet): void {
     if (packet.destination === this.context.address) {
-      this.context.alarms.create(() => this.links.deliver(packet, undefined)).after(0);
+      const { alarms, statistics } = this.context;
+      alarms.create(() => statistics.guard(() => this.links.deliver(packet, undefined))).after(0);
       return;
     }
     this.seen.check(packet);

@@ -6,7 +6,6 @@ import { type Beacon, decodeBeacon } from "../../protocol/frames/beacon.js";
 import { FrameType, HEADER_BYTES, WIRE_VERSION } from "../../protocol/frames/header.js";
 import { decodeMulticast, isSignedBy } from "../../protocol/frames/multicast.js";
 import { BoundedMap } from "../../protocol/support/bounded-map.js";
-import { MalformedError } from "../../protocol/support/errors.js";
 import { TokenBucket } from "../../protocol/support/token-bucket.js";
 import type { Context, Endpoint } from "../context.js";
 import type { Handshakes } from "./handshakes.js";
@@ -47,13 +46,10 @@ export class FrameReceiver {
     const { statistics } = this.context;
     statistics.counters.framesReceived++;
     statistics.counters.bytesReceived += frame.length;
-    try {
+    statistics.guard(() => {
       const refusal = this.dispatch(frame, from);
       if (refusal) statistics.drop(refusal);
-    } catch (error) {
-      if (!(error instanceof MalformedError)) throw error;
-      statistics.drop("malformed");
-    }
+    });
   }
 
   /** The flood is fresh if it is among the last frames that the sender had counted when it answered our challenge. */

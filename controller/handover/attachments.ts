@@ -23,7 +23,7 @@ export class Attachments {
   constructor(
     private readonly context: ControllerContext,
     private readonly history: MoveHistory,
-    private readonly onMoved: (vehicle: KnownNode) => void,
+    private readonly events: { moved(vehicle: KnownNode): void; flowBegan(): void },
   ) {}
 
   /** The vehicles with flows whose RSUs report to us. */
@@ -61,7 +61,9 @@ export class Attachments {
     vehicle.attachment = { ...state, ...(previous !== undefined && { previous }), atMs: now() };
     if (state.flows.length > 0) this.withFlows.add(vehicle);
     if (old && old.rsu !== state.rsu && old.rsu === state.previous) this.history.add(old.previous, old.rsu, state.rsu);
-    if (old?.rsu !== state.rsu || old.gone !== state.gone) this.onMoved(vehicle);
+    if (old?.rsu !== state.rsu || old.gone !== state.gone) this.events.moved(vehicle);
+    if (state.flows.some(([destination]) => !old?.flows.some(([known]) => known === destination)))
+      this.events.flowBegan();
     return true;
   }
 

@@ -2,6 +2,7 @@ import type { Address } from "../../protocol/address.js";
 import { advance, offset } from "../../protocol/geometry.js";
 import { MAX_PREPARED_RULES } from "../../protocol/handover.js";
 import { type Between, type Demand, PEER_BATCH, type Usage } from "../../protocol/peer-messages.js";
+import type { Alarm } from "../../protocol/support/alarms.js";
 import { BoundedMap } from "../../protocol/support/bounded-map.js";
 import { batches } from "../../protocol/support/lists.js";
 import { DEFAULT_ZONE, MAX_ZONES } from "../../protocol/topics.js";
@@ -18,6 +19,7 @@ import type { MoveHistory } from "./move-history.js";
 /** A demand may wait a period at the central controller, and its rule must then last for the next. */
 const HORIZON_PERIODS = 2.5;
 const RULE_PERIODS = 3.5;
+const GATHER_MS = 20;
 const MOST_CANDIDATES = 6;
 const MAX_DEMANDS = 50_000;
 
@@ -37,6 +39,8 @@ export class FlowPreparer {
   private readonly others = new BoundedMap<string, { usage: Usage; atMs: number }>(MAX_ZONES);
   private readonly sent = new Map<KnownNode, { text: string; atMs: number }>();
   private periods = 0;
+  private plannedAtMs = -Infinity;
+  private readonly alarm: Alarm;
 
   constructor(
     private readonly context: ControllerContext,
@@ -44,7 +48,7 @@ export class FlowPreparer {
     private readonly history: MoveHistory,
     private readonly sessionKilobits: (a: Address, b: Address) => number,
   ) {
-    context.alarms.every(context.settings.flowPeriodMs, () => this.plan());
+    this.alarm = context.alarms.every(context.settings.flowPeriodMs, () => this.plan());
   }
 
   /** What flows and prepared rules take, whichever controller planned them. */
@@ -52,7 +56,14 @@ export class FlowPreparer {
     return this.othersLoad().add(this.own.toUsage());
   }
 
+  /** A flow that has just begun may meet a handover before the next period. */
+  planSoon(): void {
+    const { now, settings } = this.context;
+    this.alarm.within(Math.max(0, this.plannedAtMs + settings.flowPeriodMs / 2 - now()) + GATHER_MS);
+  }
+
   handleDemands({ demands }: Between<"demands">): void {
+    if (demands.some(({ vehicle, destination }) => !this.fromBelow.has(`${vehicle}>${destination}`))) this.planSoon();
     for (const demand of demands)
       this.fromBelow.set(`${demand.vehicle}>${demand.destination}`, { demand, atMs: this.context.now() });
   }
@@ -69,6 +80,7 @@ export class FlowPreparer {
 
   private plan(): void {
     const { settings, federation, planners, sendPeer, now } = this.context;
+    this.plannedAtMs = now();
     const ours = this.demands();
     const above = new Set(federation.hasCentral ? ours.filter((demand) => !this.liesWithin(demand)) : []);
     for (const demands of batches([...above], PEER_BATCH)) sendPeer(DEFAULT_ZONE, { type: "demands", demands });

@@ -26,6 +26,7 @@ export const standInSuite: CryptoSuite = {
   },
   open(sealed, _header, _nonce, key) {
     const end = sealed.length - TAG_BYTES;
+    if (end < 0) return undefined;
     return key === SKELETON_KEY || sealed.readInt32LE(end) === key.readInt32LE() ? sealed.subarray(0, end) : undefined;
   },
 };
