@@ -2,6 +2,7 @@ import { monotonicMs } from "../hal/clock.js";
 import type { Problems } from "../hal/problems.js";
 import { decodeHealth, encodeControl, type HealthMessage } from "../protocol/control.js";
 import { BoundedMap } from "../protocol/support/bounded-map.js";
+import { unlessMalformed } from "../protocol/support/errors.js";
 import { MAX_ZONES, type Topics } from "../protocol/topics.js";
 import { type ChosenZone, chooseZone } from "../protocol/zone-choice.js";
 import { BrokerConnection, type TlsFiles } from "./broker-connection.js";
@@ -28,11 +29,7 @@ export interface UplinkEvents {
 }
 
 export function readHealth(payload: Buffer): HealthMessage | undefined {
-  try {
-    return decodeHealth(payload);
-  } catch {
-    return undefined;
-  }
+  return unlessMalformed(() => decodeHealth(payload));
 }
 
 /** The agent's own connection to the controller. */

@@ -6,6 +6,7 @@ import { NOTHING_REVOKED, openRevocations, type RevocationList } from "./revocat
 import type { Subnet } from "./subnet.js";
 import { BoundedMap } from "./support/bounded-map.js";
 import { Reader, Writer } from "./support/bytes.js";
+import { unlessMalformed } from "./support/errors.js";
 
 const CERTIFICATE_VERSION = 1;
 const VERIFIED_CACHE = 1024;
@@ -125,7 +126,7 @@ export class Fleet {
       return undefined;
     }
     // A copy of its own, or the certificate would keep a whole receive buffer alive.
-    const certificate = this.parse(Buffer.alloc(bytes.length, bytes));
+    const certificate = unlessMalformed(() => this.parse(Buffer.alloc(bytes.length, bytes)));
     if (certificate) this.verified.set(key, certificate);
     return certificate;
   }
