@@ -2,6 +2,7 @@ import type { Subject } from "../../protocol/address.js";
 import type { DropReason } from "../../protocol/drop-reasons.js";
 import { type Packet, PacketKind, Priority, readTrace, type TraceHop, writeTrace } from "../../protocol/packet.js";
 import type { Alarm } from "../../protocol/support/alarms.js";
+import { BoundedMap } from "../../protocol/support/bounded-map.js";
 import { Reader, Writer } from "../../protocol/support/bytes.js";
 import { UserError } from "../../protocol/support/errors.js";
 import { round } from "../../protocol/support/numbers.js";
@@ -12,27 +13,43 @@ import type { Peer, Peers } from "../peers.js";
 import type { SealedTransport } from "./sealed-transport.js";
 
 const MAX_PENDING = 1024;
+const MAX_SERIES = 256;
+const SERIES_HEADER_BYTES = 8;
 const REPLY_LIFETIME_MS = 2000;
 /** A probe gives up early enough for the node that holds it to say so. */
 const PROBE_SHARE_OF_TIMEOUT = 0.75;
 
+/** The probes of one test. The far node counts them, which tells a lost probe from a lost answer. */
+export interface Series {
+  id: number;
+  /** Each probe is padded to this size. */
+  bytes: number;
+  /** They fill the path on purpose, so they yield to other traffic and their times are not the network's. */
+  isLoad: boolean;
+  /** The far node's latest count. */
+  arrived: number;
+}
+
 export interface EchoOptions {
   trace: boolean;
   timeoutMs: number;
+  series?: Series;
 }
 
 interface Pending {
   to: string;
   subject: Subject;
   trace: boolean;
+  series: Series | undefined;
   sentAtMs: number;
   alarm: Alarm;
   done(result: EchoResult): void;
 }
 
-/** Ping and traceroute. */
+/** Ping, traceroute, and the probes of `roadhop probe`. */
 export class Echo {
   private readonly pending = new Map<number, Pending>();
+  private readonly arrivals = new BoundedMap<string, number>(MAX_SERIES);
   private nextId: number;
 
   constructor(
@@ -44,7 +61,7 @@ export class Echo {
     this.nextId = context.boot;
   }
 
-  probe(to: string, subject: Subject, { trace, timeoutMs }: EchoOptions, done: Pending["done"]): void {
+  probe(to: string, subject: Subject, { trace, timeoutMs, series }: EchoOptions, done: Pending["done"]): void {
     if (this.pending.size >= MAX_PENDING) throw new UserError(`${MAX_PENDING} pings already wait for an answer.`);
     const id = this.nextId++ % 2 ** 32;
     const sentAtMs = this.context.now();
@@ -52,25 +69,34 @@ export class Echo {
       this.finish(id, { reason: this.peers.get(subject) ? "timeout" : "unknown-destination" }),
     );
     alarm.after(timeoutMs);
-    this.pending.set(id, { to, subject, trace, sentAtMs, alarm, done });
+    this.pending.set(id, { to, subject, trace, series, sentAtMs, alarm, done });
+    const body = new Writer().uint(4, id);
+    if (series) body.uint(4, series.id).bytes(Buffer.alloc(Math.max(0, series.bytes - SERIES_HEADER_BYTES)));
     this.transport.send({
       kind: PacketKind.echo,
       to: subject,
-      body: new Writer().uint(4, id).finish(),
-      priority: Priority.normal,
+      body: body.finish(),
+      priority: series?.isLoad ? Priority.bulk : Priority.normal,
       // The notice of a drop cannot read the sealed id, so it quotes the flow.
-      flow: id & 255,
+      flow: (series?.id ?? id) & 255,
       trace: trace ? [] : undefined,
       expiresAtMs: sentAtMs + PROBE_SHARE_OF_TIMEOUT * timeoutMs,
     });
   }
 
   handleProbe(packet: Packet, body: Buffer): void {
-    const writer = new Writer().uint(4, new Reader(body).uint(4)).uint(1, packet.hops);
+    const reader = new Reader(body);
+    const writer = writeTrace(new Writer().uint(4, reader.uint(4)).uint(1, packet.hops), packet.trace ?? []);
+    if (reader.remaining >= 4) {
+      const series = `${packet.source}/${reader.uint(4)}`;
+      const arrived = (this.arrivals.get(series) ?? 0) + 1;
+      this.arrivals.set(series, arrived);
+      writer.uint(4, arrived % 2 ** 32);
+    }
     this.transport.send({
       kind: PacketKind.echoReply,
       to: packet.source,
-      body: writeTrace(writer, packet.trace ?? []).finish(),
+      body: writer.finish(),
       priority: Priority.normal,
       expiresAtMs: this.context.now() + REPLY_LIFETIME_MS,
     });
@@ -82,12 +108,11 @@ export class Echo {
     const pending = this.pending.get(id);
     if (!pending || this.peers.get(pending.subject) !== from) return;
     const rttMs = round(this.context.now() - pending.sentAtMs, 2);
-    this.finish(id, {
-      reached: true,
-      rttMs,
-      hops: reader.uint(1),
-      path: pathOf(readTrace(reader), from.certificate.id),
-    });
+    const hops = reader.uint(1);
+    const path = pathOf(readTrace(reader), from.certificate.id);
+    const { series } = pending;
+    if (series && reader.remaining >= 4) series.arrived = Math.max(series.arrived, reader.uint(4));
+    this.finish(id, { reached: true, rttMs, hops, path });
   }
 
   /** Tells the source of a traced packet how far it came, back along the same hops. */
@@ -127,6 +152,13 @@ export class Echo {
     if (!pending) return;
     this.pending.delete(id);
     pending.alarm.cancel();
+    if (!pending.series?.isLoad) {
+      this.context.statistics.roundTrips.tell({
+        to: this.peers.get(pending.subject)?.certificate.id ?? pending.to,
+        answered: result.reached === true,
+        elapsedMs: this.context.now() - pending.sentAtMs,
+      });
+    }
     pending.done({
       to: pending.to,
       reached: false,
