@@ -2,22 +2,7 @@
 import type { Vector } from "../../protocol/geometry.js";
 import type { Ledger, Share } from "../ledger.js";
 import type { SimResult } from "../simulation.js";
-
-const COLOUR = { main: "#1f6fb2", faint: "#b9c2cb", bad: "#d1352b", hopeless: "#e9a23b", rsu: "#177a4c" };
-
-export interface Plot {
-  title: string;
-  note: string;
-  /** Width over height. */
-  aspect: number;
-  isWide?: boolean;
-  /** Undefined if there is nothing to draw. */
-  config: object | undefined;
-}
-
-function axis(text: string, more: object = {}): object {
-  return { title: { display: true, text }, ...more };
-}
+import { axis, COLOUR, dots, mapPlot, type Plot, plot, ranking } from "./plots.js";
 
 function delivery(type: "line" | "bar", shares: Share[], across: string): object | undefined {
   const series = (label: string, colour: string, key: "delivered" | "deliverable") => ({
@@ -40,70 +25,6 @@ function delivery(type: "line" | "bar", shares: Share[], across: string): object
   return shares.length > 0
     ? { type, data: { labels: shares.map(({ at }) => at), datasets }, options: { scales } }
     : undefined;
-}
-
-function ranking(counts: Record<string, number>, unit: string, divisor: number, colour: string): object | undefined {
-  const sorted = Object.entries(counts).sort(([, a], [, b]) => b - a);
-  const datasets = [{ data: sorted.map(([, count]) => count / divisor), backgroundColor: colour, maxBarThickness: 28 }];
-  const options = {
-    indexAxis: "y",
-    plugins: { legend: { display: false } },
-    scales: { x: axis(unit, { ticks: { precision: 0 } }) },
-  };
-  return sorted.length > 0
-    ? { type: "bar", data: { labels: sorted.map(([name]) => name), datasets }, options }
-    : undefined;
-}
-
-function map(
-  losses: ReturnType<Ledger["details"]>["losses"],
-  roads: Vector[],
-  rsus: Vector[],
-): Pick<Plot, "aspect" | "config"> {
-  const extent = (pick: (place: Vector) => number): { middle: number; span: number } => {
-    const values = [...roads, ...rsus, ...losses].map(pick);
-    const [least, most] = [Math.min(...values), Math.max(...values)];
-    return { middle: (least + most) / 2, span: 1.08 * (most - least) + 100 };
-  };
-  const [east, north] = [extent(({ x }) => x), extent(({ y }) => y)];
-  const aspect = Math.min(2, Math.max(1.1, east.span / north.span));
-  const heightM = Math.max(north.span, east.span / aspect);
-  const bounds = (middle: number, span: number): object => ({
-    min: middle - span / 2,
-    max: middle + span / 2,
-    ticks: { includeBounds: false },
-  });
-  const dots = (label: string, data: Vector[], colour: string, pointRadius: number, pointStyle = "circle") => {
-    return {
-      label,
-      data: data.map(({ x, y }) => ({ x: Math.round(x), y: Math.round(y) })),
-      backgroundColor: colour,
-      borderWidth: 0,
-      pointRadius,
-      pointStyle,
-    };
-  };
-  const datasets = [
-    dots(
-      "Lost though a path existed",
-      losses.filter((loss) => loss.isDeliverable),
-      COLOUR.bad,
-      5,
-    ),
-    dots(
-      "Lost with no path",
-      losses.filter((loss) => !loss.isDeliverable),
-      COLOUR.hopeless,
-      3.5,
-    ),
-    dots("RSU", rsus, COLOUR.rsu, 9, "triangle"),
-    dots("Roads driven", roads, COLOUR.faint, 1.5),
-  ].filter(({ data }) => data.length > 0);
-  const scales = {
-    x: axis("metres east", bounds(east.middle, aspect * heightM)),
-    y: axis("metres north", bounds(north.middle, heightM)),
-  };
-  return { aspect, config: { type: "scatter", data: { datasets }, options: { scales } } };
 }
 
 export function plotsOf(
@@ -132,12 +53,7 @@ export function plotsOf(
       },
     },
   };
-  const plot = (title: string, note: string, config: object | undefined): Plot => ({
-    title,
-    note,
-    aspect: 1.7,
-    config,
-  });
+  const lost = (hadPath: boolean): Vector[] => details.losses.filter((loss) => loss.isDeliverable === hadPath);
   return [
     plot(
       "Delivery over time",
@@ -160,11 +76,11 @@ export function plotsOf(
       "The last thing that befell each lost packet.",
       ranking(result.drops, "packets", 1, COLOUR.bad),
     ),
-    {
-      title: "Where packets were lost",
-      note: "Measured from the trace's first position.",
-      isWide: true,
-      ...map(details.losses, roads, rsus),
-    },
+    mapPlot("Where packets were lost", "Measured from the trace's first position.", [
+      dots("Lost though a path existed", lost(true), COLOUR.bad, 5),
+      dots("Lost with no path", lost(false), COLOUR.hopeless, 3.5),
+      dots("RSU", rsus, COLOUR.rsu, 9, "triangle"),
+      dots("Roads driven", roads, COLOUR.faint, 1.5),
+    ]),
   ];
 }

@@ -1,7 +1,14 @@
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
-import type { Plot } from "./charts.js";
+import type { Plot } from "./plots.js";
+
+export interface Listing {
+  title: string;
+  note: string;
+  head: string[];
+  rows: string[][];
+}
 
 const STYLE = `
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2530; max-width: 1100px; margin: 0 auto; padding: 16px; }
@@ -13,13 +20,34 @@ main { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 4
 section { min-width: 0; }
 section p { margin: 0 0 8px; color: #5a6672; }
 section div { position: relative; min-height: 260px; max-width: 100%; }
-.wide { grid-column: 1 / -1; }`;
+.wide { grid-column: 1 / -1; }
+.listing { min-height: 0; overflow-x: auto; }
+.listing table { border-collapse: collapse; min-width: 100%; font-variant-numeric: tabular-nums; }
+.listing th, .listing td { padding: 4px 16px 4px 0; border-bottom: 1px solid #dde2e7; white-space: nowrap; }
+@media (max-width: 600px) {
+  .summary th, .summary td { display: block; }
+  .summary td { padding: 0 0 6px; }
+  .map { min-height: 420px; width: 100%; }
+}`;
 
 const DRAW = `
+function keepToScale(chart, scales) {
+  const sides = [["x", chart.chartArea.width], ["y", chart.chartArea.height]];
+  const metresPerPixel = Math.max(...sides.map(([key, pixels]) => (scales[key].max - scales[key].min) / pixels));
+  for (const [key, pixels] of sides) {
+    const [middle, half] = [(scales[key].min + scales[key].max) / 2, (metresPerPixel * pixels) / 2];
+    Object.assign(chart.options.scales[key], { min: middle - half, max: middle + half });
+  }
+  chart.update();
+}
 for (const canvas of document.querySelectorAll("canvas")) {
   const config = JSON.parse(canvas.dataset.config);
-  new Chart(canvas, { ...config, options: { ...config.options, animation: false, maintainAspectRatio: false } });
+  const scales = structuredClone(config.options.scales);
+  const onResize = (chart) => canvas.matches(".map *") && queueMicrotask(() => keepToScale(chart, scales));
+  onResize(new Chart(canvas, { ...config, options: { ...config.options, animation: false, maintainAspectRatio: false, onResize } }));
 }`;
+
+const NOTHING = "<p><b>None in this run.</b></p>";
 
 function escapeHtml(text: string): string {
   return text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
@@ -30,14 +58,27 @@ function chartLibrary(): string {
   return readFileSync(join(folder, "chart.umd.min.js"), "utf8").replace(/\/\/# sourceMappingURL.*/, "");
 }
 
-function section({ title, note, aspect, isWide, config }: Plot): string {
+function section({ title, note, aspect, isWide, isMap, config }: Plot): string {
   const canvas = `<canvas role="img" aria-label="${escapeHtml(title)}" data-config="${escapeHtml(JSON.stringify(config ?? {}))}"></canvas>`;
-  const body = config ? `<div style="aspect-ratio: ${aspect}">${canvas}</div>` : "<p><b>None in this run.</b></p>";
+  const body = config ? `<div${isMap ? ' class="map"' : ""} style="aspect-ratio: ${aspect}">${canvas}</div>` : NOTHING;
   return `<section${isWide ? ' class="wide"' : ""}><h2>${escapeHtml(title)}</h2><p>${escapeHtml(note)}</p>${body}</section>`;
 }
 
+function listing({ title, note, head, rows }: Listing): string {
+  const row = (tag: string, cells: string[]): string =>
+    `<tr>${cells.map((cell) => `<${tag}>${escapeHtml(cell)}</${tag}>`).join("")}</tr>`;
+  const table = `<div class="listing"><table>${row("th", head)}${rows.map((cells) => row("td", cells)).join("\n")}</table></div>`;
+  return `<section class="wide"><h2>${escapeHtml(title)}</h2><p>${escapeHtml(note)}</p>${rows.length > 0 ? table : NOTHING}</section>`;
+}
+
 /** One page that needs no network. */
-export function reportPage(title: string, summary: [string, string][], notes: string[], plots: Plot[]): string {
+export function reportPage(
+  title: string,
+  summary: [string, string][],
+  notes: string[],
+  plots: Plot[],
+  listings: Listing[] = [],
+): string {
   return `<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -45,9 +86,9 @@ export function reportPage(title: string, summary: [string, string][], notes: st
 <title>${escapeHtml(title)}</title>
 <style>${STYLE}</style>
 <h1>${escapeHtml(title)}</h1>
-<table>${summary.map(([label, value]) => `<tr><th>${escapeHtml(label)}</th><td>${escapeHtml(value)}</td></tr>`).join("")}</table>
+<table class="summary">${summary.map(([label, value]) => `<tr><th>${escapeHtml(label)}</th><td>${escapeHtml(value)}</td></tr>`).join("")}</table>
 ${notes.length > 0 ? `<ul>${notes.map((note) => `<li>${escapeHtml(note)}</li>`).join("")}</ul>` : ""}
-<main>${plots.map(section).join("\n")}</main>
+<main>${[...plots.map(section), ...listings.map(listing)].join("\n")}</main>
 <script>${chartLibrary()}</script>
 <script>${DRAW}</script>
 </html>

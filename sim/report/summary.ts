@@ -1,7 +1,7 @@
 import type { SimOptions } from "../options.js";
 import type { SimResult } from "../simulation.js";
 
-function share(part: number, whole: number): string {
+export function share(part: number, whole: number): string {
   return `${part} of ${whole}${whole > 0 ? ` (${((100 * part) / whole).toFixed(1)}%)` : ""}`;
 }
 

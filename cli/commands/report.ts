@@ -1,0 +1,63 @@
+import { createWriteStream, existsSync, mkdirSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { pipeline } from "node:stream/promises";
+import { messageOf, UserError } from "../../protocol/support/errors.js";
+import { reportPage } from "../../sim/report/html.js";
+import { print, printable, printJson, printTable } from "../output.js";
+import { plotsOf } from "../report/charts.js";
+import { analyseDrive, type Drive } from "../report/drive.js";
+import { exportsOf, rsuSites } from "../report/exports.js";
+import { listings, rangeM, summarise, totals } from "../report/summary.js";
+import { formatDate, type TimelineOptions } from "../report/timeline.js";
+
+interface Options extends TimelineOptions {
+  out: string;
+  replace?: boolean;
+  json?: boolean;
+}
+
+export async function run(paths: string[], options: Options): Promise<void> {
+  const { out } = options;
+  const drive = analyseDrive(paths, options, Date.now());
+  for (const note of drive.notes) process.stderr.write(`${printable(note)}\n`);
+  const summary = summarise(drive);
+  const title = `Roadhop drive of ${formatDate(drive.fromMs).split(" ")[0]}`;
+  const page = reportPage(title, summary, drive.notes, plotsOf(drive), listings(drive));
+
+  const isPageOnly = /\.html?$/i.test(out);
+  const pagePath = isPageOnly ? out : join(out, "report.html");
+  const files = new Map<string, Iterable<string>>([[pagePath, [page]]]);
+  if (!isPageOnly) for (const [name, text] of Object.entries(exportsOf(drive))) files.set(join(out, name), text);
+  const taken = [...files.keys()].find((path) => existsSync(path));
+  if (taken && !options.replace) throw new UserError(`${taken} exists. Choose another --out, or add --replace.`);
+  for (const [path, text] of files) await write(path, text);
+
+  if (options.json) {
+    const { nodes, range, outages, handovers, notes } = drive;
+    const [from, until] = [drive.fromMs, drive.untilMs].map((dateMs) => new Date(dateMs).toISOString());
+    const counts = { roundTrips: totals(drive), outages: outages.length, handovers: handovers.length };
+    return printJson({ from, until, nodes, range, ...counts, notes, files: [...files.keys()] });
+  }
+  printTable([], summary);
+  print(`\nThe report is in ${pagePath}${isPageOnly ? "." : ", with the exports beside it."}`);
+  if (!isPageOnly) print(`To replay the drive:  ${replayCommand(drive, out)}`);
+}
+
+async function write(path: string, text: Iterable<string>): Promise<void> {
+  try {
+    mkdirSync(dirname(path), { recursive: true });
+    await pipeline(text, createWriteStream(path));
+  } catch (error) {
+    throw new UserError(`Cannot write ${path}: ${messageOf(error)}.`);
+  }
+}
+
+function replayCommand(drive: Drive, out: string): string {
+  const quoted = (name: string): string => {
+    const path = join(out, name);
+    return /^[\w./-]+$/.test(path) ? path : `'${path.replaceAll("'", "'\\''")}'`;
+  };
+  const rsus = rsuSites(drive).size > 0 ? ` --rsus ${quoted("rsus.csv")}` : "";
+  const measuredM = rangeM(drive.range.p50);
+  return `roadhop sim --trace ${quoted("trace.csv")}${rsus}${measuredM ? ` --range ${measuredM}` : ""}`;
+}
