@@ -59,6 +59,8 @@ export async function timeFrames({ scenario, forMs }: { scenario: Scenario; forM
     gapsMs.push(nowMs - lastMs);
     lastMs = nowMs;
   }
+  const hasMoved = map.getZoom() !== zoom || !map.getCenter().equals(centre, 1e-4);
+  if (hasMoved === (scenario === "whole fleet")) throw new Error(`The map did not follow "${scenario}".`);
   map.setView(centre, zoom, { animate: false });
   return gapsMs;
 }

@@ -7,7 +7,9 @@ import type { BenchOptions } from "./options.js";
 
 const NODES = 1000;
 const SCENARIOS = ["whole fleet", "dragging", "zooming", "one district"];
-const SCENARIO_MS = 6000;
+const SCENARIO_MS = 5000;
+/** The second stands in for a phone. */
+const SLOWDOWNS = [1, 4];
 const VIEWPORT = { width: 1280, height: 800 };
 /** It is checked with the browser's types, and this file with Node's. */
 const PAGE_CODE = "./map-page.js";
@@ -30,16 +32,34 @@ export async function run({ only = SCENARIOS }: BenchOptions): Promise<void> {
       await page.goto(url);
       if (drawer === "Roadhop") await page.getByLabel("Road", { exact: true }).waitFor();
       else await page.evaluate(drawWithLeaflet);
-      for (const scenario of SCENARIOS.filter((name) => only.includes(name))) {
-        const gapsMs: number[] = await page.evaluate(timeFrames, { scenario, forMs: SCENARIO_MS });
-        const perSecond = (1000 * gapsMs.length) / gapsMs.reduce((sum, gapMs) => sum + gapMs, 0);
-        const times = [50, 95, 99, 100].map((percent) => percentile(gapsMs, percent)?.toFixed(0) ?? "-");
-        rows.push([scenario, drawer, perSecond.toFixed(1), ...times]);
+      const devtools = await page.context().newCDPSession(page);
+      await devtools.send("Performance.enable");
+      const clocksS = async (): Promise<number[]> => {
+        const { metrics } = await devtools.send("Performance.getMetrics");
+        return ["TaskDuration", "Timestamp"].map((wanted) => metrics.find(({ name }) => name === wanted)?.value ?? 0);
+      };
+      for (const rate of SLOWDOWNS) {
+        await devtools.send("Emulation.setCPUThrottlingRate", { rate });
+        for (const scenario of SCENARIOS.filter((name) => only.includes(name))) {
+          const before = await clocksS();
+          const gapsMs: number[] = await page.evaluate(timeFrames, { scenario, forMs: SCENARIO_MS });
+          const [busyS = 0, allS = 0] = (await clocksS()).map((clockS, index) => clockS - (before[index] ?? 0));
+          const perSecond = (1000 * gapsMs.length) / gapsMs.reduce((sum, gapMs) => sum + gapMs, 0);
+          const times = [50, 99, 100].map((percent) => percentile(gapsMs, percent)?.toFixed(0) ?? "-");
+          rows.push([
+            `1/${rate}`,
+            scenario,
+            drawer,
+            perSecond.toFixed(1),
+            ...times,
+            `${Math.round((100 * busyS) / allS)}%`,
+          ]);
+        }
       }
       await page.close();
     }
-    rows.sort(([a = ""], [b = ""]) => SCENARIOS.indexOf(a) - SCENARIOS.indexOf(b));
-    printTable(["SCENARIO", "DRAWN BY", "FRAMES/S", "P50 MS", "P95 MS", "P99 MS", "WORST MS"], rows);
+    rows.sort((a, b) => a.slice(0, 2).join().localeCompare(b.slice(0, 2).join()));
+    printTable(["SPEED", "SCENARIO", "DRAWN BY", "FRAMES/S", "P50 MS", "P99 MS", "WORST MS", "BUSY"], rows);
   });
   await bench.stop();
 }

@@ -2,7 +2,7 @@
 import type { MapRoad, MapSnapshot } from "../protocol/map-view.js";
 import { element } from "./dom.js";
 import type { Kind } from "./looks.js";
-import { type Focus, paintGround, paintLinks, paintNodes } from "./paint.js";
+import { type Focus, paintGround, paintLinks, paintLoads, paintNodes } from "./paint.js";
 import type { View } from "./pen.js";
 import { boundsOf, type Mover, Scene, type Spot } from "./scene.js";
 import { Sheet } from "./sheet.js";
@@ -17,14 +17,15 @@ export class LiveMap {
   readonly leaflet: L.Map;
   readonly hidden = new Set<Kind>();
   private readonly scene = new Scene();
-  private readonly sheets: { ground: Sheet; links: Sheet; nodes: Sheet };
+  private readonly sheets: Record<"ground" | "loads" | "links" | "nodes", Sheet>;
   private focus: Focus = { selected: undefined, trace: [] };
   private view: View;
   private viewAtMs = -Infinity;
   /** Until someone moves the map, it keeps the whole fleet in sight. */
   private isFollowing = true;
   private isFitted = false;
-  private groundKey = "";
+  /** What the still sheets were last given. */
+  private readonly given = { ground: "", loads: "" };
   private tiles: { url: string; layer: L.Layer } | undefined;
 
   constructor(container: HTMLElement, onPick: (id: string | undefined) => void) {
@@ -35,6 +36,7 @@ export class LiveMap {
     this.view = this.measure();
     this.sheets = {
       ground: new Sheet(container, (pen) => paintGround(pen, this.scene), [Infinity, Infinity]),
+      loads: new Sheet(container, (pen) => paintLoads(pen, this.scene), [Infinity, Infinity]),
       links: new Sheet(container, (pen) => paintLinks(pen, this.scene), [0.3, 1.5]),
       nodes: new Sheet(container, (pen) => paintNodes(pen, this.scene, this.focus), [0.3, 0.3]),
     };
@@ -63,9 +65,9 @@ export class LiveMap {
 
   show(snapshot: MapSnapshot): void {
     this.scene.take(snapshot, performance.now());
-    const groundKey = JSON.stringify([snapshot.zones, snapshot.roadLoads]);
-    this.sheets.ground.isStale ||= groundKey !== this.groundKey;
-    this.groundKey = groundKey;
+    const given = { ground: JSON.stringify(snapshot.zones), loads: JSON.stringify(snapshot.roadLoads) };
+    for (const name of ["ground", "loads"] as const) this.sheets[name].isStale ||= given[name] !== this.given[name];
+    Object.assign(this.given, given);
     this.sheets.links.isStale = true;
     this.sheets.nodes.isStale = true;
     this.showTiles(snapshot.tiles);
@@ -76,6 +78,7 @@ export class LiveMap {
   showRoads(roads: MapRoad[]): void {
     this.scene.setRoads(roads);
     this.sheets.ground.isStale = true;
+    this.sheets.loads.isStale = true;
   }
 
   setHidden(kind: Kind, isHidden: boolean): void {
@@ -119,7 +122,7 @@ export class LiveMap {
     const frame = { view, nowMs, viewAgeMs: nowMs - this.viewAtMs, pxPerMs, hidden };
     // One heavy sheet a frame is enough.
     let isFull = false;
-    for (const sheet of [sheets.ground, sheets.links, sheets.nodes]) isFull = sheet.show(frame, isFull) || isFull;
+    for (const sheet of Object.values(sheets)) isFull = sheet.show(frame, isFull) || isFull;
   }
 
   private measure(): View {

@@ -1,4 +1,4 @@
-// What goes on each of the map's three sheets, from the bottom up.
+// What goes on each of the map's sheets, from the bottom up.
 import type { MapNode } from "../protocol/map-view.js";
 import { type Kind, LOOKS, type Look } from "./looks.js";
 import type { Pen } from "./pen.js";
@@ -8,7 +8,7 @@ const QUALITY = { good: 70, fair: 40 };
 const HANDOVER_SHOWN_S = 10;
 const ZONE_TINTS = ["#6f86c61a", "#58b0a01a", "#c79a4a1a", "#b574b81a"];
 /** With more on the screen than this, things are drawn thinner, smaller or without names. */
-const CROWDED = { links: 300, roads: 1500, nodes: 250, names: 80 };
+const CROWDED = { links: 300, roads: 1500, loads: 200, nodes: 250, names: 80 };
 
 export interface Focus {
   selected: string | undefined;
@@ -17,7 +17,7 @@ export interface Focus {
 }
 
 export function paintGround(pen: Pen, scene: Scene): void {
-  const { zones = [], roadLoads = [] } = scene.snapshot ?? {};
+  const { zones = [] } = scene.snapshot ?? {};
   const outlines = zones.map(({ rings }) => rings.map((ring) => scene.lineOf(ring)));
   const showsZones = pen.use("zone", zones.length);
   for (const [index, rings] of showsZones ? outlines.entries() : []) {
@@ -34,21 +34,27 @@ export function paintGround(pen: Pen, scene: Scene): void {
   const roads = [...scene.roads.values()].filter(({ least, most }) => pen.sees(least, most));
   const isCrowded = roads.length > CROWDED.roads;
   if (pen.use("road", scene.roads.size, isCrowded ? 1 : undefined)) for (const road of roads) pen.line(road);
-  const highest = roadLoads.reduce((most, { load }) => Math.max(most, load), 1);
-  const kindOf = (load: number): Kind => (load > (2 * highest) / 3 ? "jammed" : load > highest / 3 ? "busy" : "light");
-  for (const kind of ["light", "busy", "jammed", "closed"] as const) {
-    const own = roadLoads.filter(({ load, closed }) =>
-      closed ? kind === "closed" : load > 0 && kindOf(load) === kind,
-    );
-    if (pen.use(kind, own.length, isCrowded ? 3 : undefined))
-      for (const { section } of own) pen.line(scene.roads.get(section));
-  }
 
   for (const [index, { id }] of showsZones ? zones.entries() : []) {
     const [ring] = outlines[index] ?? [];
     // Just inside its top, in the middle.
     const top = ring && { x: (ring.least.x + ring.most.x) / 2, y: ring.least.y + 22 / pen.view.scale };
     if (top) pen.label(top, id, "#44599a", -pen.context.measureText(id).width / 2);
+  }
+}
+
+/** Apart from the ground, so that a change of load does not repaint a city's roads. */
+export function paintLoads(pen: Pen, scene: Scene): void {
+  const loads = scene.snapshot?.roadLoads?.filter(({ load, closed }) => closed || load > 0) ?? [];
+  const highest = loads.reduce((most, { load }) => Math.max(most, load), 1);
+  const drawn = loads.map(({ section, load, closed }) => {
+    const kind: Kind = closed ? "closed" : load > (2 * highest) / 3 ? "jammed" : load > highest / 3 ? "busy" : "light";
+    return { kind, line: scene.roads.get(section) };
+  });
+  const isCrowded = drawn.filter(({ line }) => line && pen.sees(line.least, line.most)).length > CROWDED.loads;
+  for (const kind of ["light", "busy", "jammed", "closed"] as const) {
+    const own = drawn.filter((load) => load.kind === kind);
+    if (pen.use(kind, own.length, isCrowded ? 3 : undefined)) for (const { line } of own) pen.line(line);
   }
 }
 

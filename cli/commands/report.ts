@@ -8,7 +8,7 @@ import { plotsOf } from "../report/charts.js";
 import { analyseDrive, type Drive } from "../report/drive.js";
 import { exportsOf, rsuSites } from "../report/exports.js";
 import { listings, rangeM, summarise, totals } from "../report/summary.js";
-import { formatDate, type TimelineOptions } from "../report/timeline.js";
+import type { TimelineOptions } from "../report/timeline.js";
 
 interface Options extends TimelineOptions {
   out: string;
@@ -21,8 +21,7 @@ export async function run(paths: string[], options: Options): Promise<void> {
   const drive = analyseDrive(paths, options, Date.now());
   for (const note of drive.notes) process.stderr.write(`${printable(note)}\n`);
   const summary = summarise(drive);
-  const title = `Roadhop drive of ${formatDate(drive.fromMs).split(" ")[0]}`;
-  const page = reportPage(title, summary, drive.notes, plotsOf(drive), listings(drive));
+  const page = reportPage("Roadhop drive report", summary, drive.notes, plotsOf(drive), listings(drive));
 
   const isPageOnly = /\.html?$/i.test(out);
   const pagePath = isPageOnly ? out : join(out, "report.html");
@@ -35,7 +34,8 @@ export async function run(paths: string[], options: Options): Promise<void> {
   if (options.json) {
     const { nodes, range, outages, handovers, notes } = drive;
     const [from, until] = [drive.fromMs, drive.untilMs].map((dateMs) => new Date(dateMs).toISOString());
-    const counts = { roundTrips: totals(drive), outages: outages.length, handovers: handovers.length };
+    const moves = handovers.filter((handover) => handover.from !== null);
+    const counts = { roundTrips: totals(drive), outages: outages.length, handovers: moves.length };
     return printJson({ from, until, nodes, range, ...counts, notes, files: [...files.keys()] });
   }
   printTable([], summary);

@@ -66,6 +66,22 @@ function overTime({ trips }: Drive): [answered: object | undefined, latency: obj
   ];
 }
 
+function neighbors({ runs }: Drive): object | undefined {
+  const vehicles = runs.filter(({ role }) => role === "vehicle");
+  const counts = new Map<number, number>();
+  for (const { neighbors, spanMs } of vehicles.flatMap((run) => run.moments))
+    counts.set(neighbors, (counts.get(neighbors) ?? 0) + spanMs);
+  const totalMs = [...counts.values()].reduce((sum, ms) => sum + ms, 0);
+  const labels = [...counts.keys()].sort((a, b) => a - b);
+  const data = labels.map((count) => round((100 * (counts.get(count) ?? 0)) / totalMs, 1));
+  const options = {
+    plugins: { legend: { display: false } },
+    scales: { x: axis("neighbours"), y: axis("% of the time") },
+  };
+  const datasets = [{ data, backgroundColor: COLOUR.main, maxBarThickness: 48 }];
+  return totalMs > 0 ? { type: "bar", data: { labels, datasets }, options } : undefined;
+}
+
 function map({ runs, outages, handovers }: Drive): Plot {
   const tracks = runs.filter(({ role }) => role === "vehicle").flatMap(tracksOf);
   const sites = runs.filter(({ role }) => role === "rsu").flatMap((run) => tracksOf(run)[0]?.[0] ?? []);
@@ -125,6 +141,7 @@ export function plotsOf(drive: Drive): Plot[] {
     ),
     plot("Delivery over time", "Messages and pings, by when they were sent.", answered),
     plot("Round trip over time", "The mean of those that were answered.", latency),
+    plot("Neighbours", "How many a vehicle could send to.", neighbors(drive)),
     plot("Drop reasons", "Frames and packets that the nodes discarded.", ranking(drive.drops, "count", 1, COLOUR.bad)),
   ];
 }

@@ -45,9 +45,12 @@ export function beaconDelivery(groups: Group[]): Pair[] {
   const pairs = new Map<string, Pair>();
   for (const { runs } of groups) {
     for (const sender of runs) {
-      const beacons = sender.moments
-        .flatMap((moment) => moment.sent.map(([counter, agoMs]) => ({ counter, atMs: moment.atMs - agoMs })))
-        .map((beacon) => ({ ...beacon, place: placeAt(sender, beacon.atMs) }));
+      const beacons = sender.moments.flatMap((moment) =>
+        moment.sent.map(([counter, agoMs]) => {
+          const atMs = moment.atMs - agoMs;
+          return { counter, atMs, place: placeAt(sender, atMs) };
+        }),
+      );
       for (const receiver of runs.filter((run) => run.node !== sender.node && overlap(run, sender))) {
         const heard = new Set(receiver.heard.get(keyOf(sender))?.counters);
         const key = `${sender.node}/${receiver.node}`;

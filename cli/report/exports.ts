@@ -6,6 +6,8 @@ import type { Drive } from "./drive.js";
 import type { Run } from "./runs.js";
 import { tracksOf } from "./tracks.js";
 
+const CHUNK_LENGTH = 65_536;
+
 type Cell = string | number | boolean | null | undefined;
 
 /** RFC 4180. Text that a spreadsheet would run as a formula gets an apostrophe in front. */
@@ -20,8 +22,14 @@ export function csvRow(cells: Cell[]): string {
 }
 
 function* csv<T>(head: string, items: Iterable<T>, row: (item: T) => Cell[]): Generator<string> {
-  yield csvRow(head.split(","));
-  for (const item of items) yield csvRow(row(item));
+  let text = csvRow(head.split(","));
+  for (const item of items) {
+    text += csvRow(row(item));
+    if (text.length < CHUNK_LENGTH) continue;
+    yield text;
+    text = "";
+  }
+  yield text;
 }
 
 const iso = (dateMs: number): string => new Date(dateMs).toISOString();
@@ -31,7 +39,7 @@ const degrees = (place: LatLon | undefined): Cell[] => [place && round(place.lat
 function* momentsOf({ groups }: Drive, isWanted: (run: Run) => boolean) {
   for (const { runs, dateOffsetMs } of groups)
     for (const run of runs.filter(isWanted))
-      for (const moment of run.moments) yield { ...moment, node: run.node, dateMs: moment.atMs + dateOffsetMs };
+      for (const moment of run.moments) yield { moment, node: run.node, dateMs: moment.atMs + dateOffsetMs };
 }
 
 /** RFC 7946, which wants a line cut where it crosses the antimeridian. */
@@ -73,15 +81,15 @@ export function rsuSites({ runs }: Drive): Map<string, LatLon> {
 export function exportsOf(drive: Drive): Record<string, Iterable<string>> {
   const sites = rsuSites(drive);
   const traced = function* () {
-    for (const moment of momentsOf(drive, ({ role, node }) => role !== "server" && !sites.has(node)))
-      if (moment.fix) yield moment;
+    for (const one of momentsOf(drive, ({ role, node }) => role !== "server" && !sites.has(node)))
+      if (one.moment.fix) yield one;
   };
   const bands = drive.pairs.flatMap((pair) => Tally.sum([pair.beacons]).map((band) => ({ ...pair, ...band })));
   return {
     "positions.csv": csv(
       "node,time,lat,lon,speed_mps,neighbors,controller",
       momentsOf(drive, () => true),
-      ({ node, dateMs, fix, neighbors, controller }) => [
+      ({ node, dateMs, moment: { fix, neighbors, controller } }) => [
         node,
         iso(dateMs),
         ...(fix ?? [null, null, null]),
@@ -119,7 +127,12 @@ export function exportsOf(drive: Drive): Record<string, Iterable<string>> {
       ...degrees(one.place),
     ]),
     "drive.geojson": geoJson(drive),
-    "trace.csv": csv("id,time,lat,lon", traced(), ({ node, atMs, fix }) => [node, seconds(atMs), fix?.[0], fix?.[1]]),
+    "trace.csv": csv("id,time,lat,lon", traced(), ({ node, moment: { atMs, fix } }) => [
+      node,
+      seconds(atMs),
+      fix?.[0],
+      fix?.[1],
+    ]),
     "rsus.csv": csv("id,lat,lon", sites, ([id, place]) => [id, ...degrees(place)]),
   };
 }

@@ -48,7 +48,8 @@ function ownOutages(group: Group, run: Run): Outage[] {
   const usesController = moments.some(({ controller }) => controller);
   const tests: [Outage["kind"], (moment: Moment) => boolean][] = [
     ["no-radio", ({ radio }) => hasRadio && !radio],
-    ["no-neighbor", ({ radio, neighbors }) => hasRadio && radio && neighbors === 0],
+    // An RSU is alone whenever no vehicle is passing.
+    ["no-neighbor", ({ radio, neighbors }) => run.role === "vehicle" && radio && neighbors === 0],
     ["no-controller", ({ controller }) => usesController && !controller],
     ["no-fix", ({ fix }) => hasRadio && fix === null],
   ];
@@ -56,7 +57,9 @@ function ownOutages(group: Group, run: Run): Outage[] {
     spells(moments, holds).flatMap((spell) => {
       const [first, last] = [spell[0] as Moment, spell.at(-1) as Moment];
       const found = outage(group, run, kind, first.atMs - first.spanMs, last.atMs);
-      return first === moments[0] && found.durationMs <= STARTING_MS ? [] : [found];
+      const isStarting = first === moments[0] && found.durationMs <= STARTING_MS;
+      // An agent that is stopping closes its uplink before its last sample.
+      return isStarting || first === moments.at(-1) ? [] : [found];
     }),
   );
 }

@@ -5,8 +5,8 @@ import { UserError } from "../../protocol/support/errors.js";
 import { plural } from "../output.js";
 import { readBatches, recordingsIn } from "./recording-file.js";
 
-/** About 550 hours of one node, and 1.5 GB of memory. */
-const MAX_SAMPLES = 2_000_000;
+/** These keep a report within Node's heap on a laptop. */
+const MOST = { samples: 1_000_000, beaconsHeard: 30_000_000 };
 /** Clocks are compared this often, which is plenty and saves memory. */
 const SIGHTING_EVERY_MS = 3000;
 
@@ -42,10 +42,9 @@ export function readRuns(paths: string[], notes: string[]): Run[] {
       for (const line of text.split("\n").filter((line) => line.trim() !== "")) {
         const record = parse(line);
         const run = "roadhopDrive" in record ? shelf.runOf(record, path) : undefined;
-        const sample = run ? undefined : v.safeParse(SampleSchema, record, { abortEarly: true });
         // Samples under a heading that cannot be read may be another run's.
         if ("roadhopDrive" in record) file.run = run;
-        if (file.run && sample?.success) shelf.add(file.run, sample.output);
+        if (file.run && !run && v.is(SampleSchema, record)) shelf.add(file.run, record);
         else if (!run) file.unread++;
         file.lines++;
       }
@@ -55,6 +54,7 @@ export function readRuns(paths: string[], notes: string[]): Run[] {
       throw new UserError(`${path} is not a drive recording. Agents write those with record.enabled = true.`);
     if (damagedBytes > 0)
       notes.push(`${path}: skipped ${plural(damagedBytes, "byte")} of a torn or damaged batch, as a power cut leaves.`);
+    if (file.lines + damagedBytes === 0) notes.push(`${path} is empty.`);
     if (file.unread > 0) notes.push(`${path}: skipped ${plural(file.unread, "line")} that could not be read.`);
   }
   const runs = shelf.all();
@@ -74,6 +74,7 @@ class RunShelf {
   private readonly runs = new Map<string, Run>();
   private readonly times = new Map<Run, Set<number>>();
   private samples = 0;
+  private beaconsHeard = 0;
 
   runOf(record: { roadhopDrive: unknown }, path: string): Run | undefined {
     if (Number(record.roadhopDrive) > RECORDING_FORMAT) {
@@ -94,13 +95,32 @@ class RunShelf {
     return run;
   }
 
-  add(run: Run, { heard, ...sample }: Sample): void {
+  add(run: Run, sample: Sample): void {
     const times = this.times.get(run) ?? new Set();
     if (times.has(sample.timeMs)) return;
     this.times.set(run, times.add(sample.timeMs));
-    if (++this.samples > MAX_SAMPLES)
-      throw new UserError(`The recordings hold over ${MAX_SAMPLES} seconds in all. Give fewer of the files.`);
-    const moment = { ...sample, atMs: Number.NaN };
+    this.beaconsHeard += sample.heard.reduce((sum, [, , , counters]) => sum + counters.length, 0);
+    if (++this.samples > MOST.samples || this.beaconsHeard > MOST.beaconsHeard) {
+      throw new UserError(
+        `The recordings hold over ${MOST.samples} seconds or ${MOST.beaconsHeard} beacons. Give fewer files: a node's latest have the highest numbers.`,
+      );
+    }
+    // Spelt out, because an object made by spreading takes several times the memory.
+    const { timeMs, spanMs, wallMs, fix, radio, neighbors, controller, sent, trips, handovers, drops, heard } = sample;
+    const moment = {
+      atMs: Number.NaN,
+      timeMs,
+      spanMs,
+      wallMs,
+      fix,
+      radio,
+      neighbors,
+      controller,
+      sent,
+      trips,
+      handovers,
+      drops,
+    };
     run.moments.push(moment);
     for (const [address, boot, agoMs, counters] of heard) {
       const sender = run.heard.get(keyOf({ address, boot })) ?? { counters: [], sightings: [] };

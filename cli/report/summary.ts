@@ -64,19 +64,17 @@ export function summarise(drive: Drive): [label: string, value: string][] {
     const longestMs = percentile(durationsMs, 100);
     return longestMs === null
       ? []
-      : [`${name.toLowerCase()} ${durationsMs.length} (longest ${formatDuration(longestMs)})`];
+      : [`${name}: ${plural(durationsMs.length, "time")}, for up to ${formatDuration(longestMs)}`];
   });
   const moves = drive.handovers.filter(({ from }) => from !== null);
   const tookMs = percentile(
     moves.map((move) => move.tookMs),
     50,
   );
+  const [from, until] = [formatDate(drive.fromMs), formatDate(drive.untilMs)];
   const prepared = moves.filter((move) => move.prepared).length;
   return [
-    [
-      "Recorded",
-      `${plural(nodes.length, "node")}, from ${formatDate(drive.fromMs)} to ${formatDate(drive.untilMs)} UTC`,
-    ],
+    ["Recorded", `${plural(nodes.length, "node")}, from ${from} to ${until.replace(`${from.split(" ")[0]} `, "")} UTC`],
     ["Radio range", `${formatRange(range.p50)} for half of the beacons; ${formatRange(range.p90)} for 90%`],
     [
       "Answered",
@@ -84,7 +82,7 @@ export function summarise(drive: Drive): [label: string, value: string][] {
         ? 'no message or ping was sent; "roadhop probe" sends some'
         : `${share(answered, sent)} messages and pings${meanRttMs === null ? "" : `, in ${meanRttMs} ms on average`}`,
     ],
-    ["Outages", byKind.join(", ") || "none"],
+    ["Outages", byKind.join("\n") || "none"],
     [
       "Handovers",
       tookMs === null
@@ -109,7 +107,7 @@ export function listings({ nodes, outages, handovers }: Drive): Listing[] {
     {
       title: "Nodes",
       note: "A node whose range is short both ways may have a poor antenna.",
-      head: ["Node", "Role", "Recorded", "Is heard to", "Hears to", "Its clock", "Aligned"],
+      head: ["Node", "Role", "Recorded", "Heard up to", "Hears up to", "Its clock", "Aligned"],
       rows: nodes.map(({ id, role, recordedS, sends, hears, clock }) => [
         id,
         role,
@@ -132,7 +130,7 @@ export function listings({ nodes, outages, handovers }: Drive): Listing[] {
     },
     {
       title: "Handovers",
-      note: `From one RSU to the next.${cut(handovers.length, "first", "handovers.csv")}`,
+      note: `One with no RSU to leave is a first attachment, which the summary does not count.${cut(handovers.length, "first", "handovers.csv")}`,
       head: ["Node", "From", "To", "Zone", "Prepared", "Took", "Time (UTC)"],
       rows: handovers
         .slice(0, MOST_ROWS)

@@ -15,7 +15,7 @@ body { font: 15px/1.45 system-ui, sans-serif; color: #1c2530; max-width: 1100px;
 h1 { font-size: 1.5em; overflow-wrap: anywhere; }
 h2 { font-size: 1.1em; margin: 0; }
 th { text-align: left; vertical-align: top; white-space: pre; padding: 2px 16px 2px 0; }
-td, li { overflow-wrap: anywhere; }
+td, li { overflow-wrap: anywhere; white-space: pre-line; }
 main { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 420px), 1fr)); gap: 28px; margin-top: 28px; }
 section { min-width: 0; }
 section p { margin: 0 0 8px; color: #5a6672; }

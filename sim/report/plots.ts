@@ -61,7 +61,15 @@ export function dots(
 }
 
 export function lines(label: string, paths: Vector[][], colour: string, borderWidth: number): MapLayer {
-  const style = { showLine: true, borderWidth, borderCapStyle: "round", borderJoinStyle: "round", pointRadius: 0 };
+  const style = {
+    showLine: true,
+    borderWidth,
+    borderCapStyle: "round",
+    borderJoinStyle: "round",
+    pointRadius: 0,
+    pointBorderWidth: 0,
+    pointStyle: "rectRounded",
+  };
   return { label, places: paths.flatMap((path) => [...path, null]), colour, style };
 }
 

@@ -31,15 +31,27 @@ function http(port, path, headers = {}, method = "GET") {
   });
 }
 
+/** Makes a daemon say, as it exits, whether it has loaded prom-client. */
+const TELLS_LOADED = {
+  NODE_OPTIONS: `--import data:text/javascript,${encodeURIComponent(`
+    import { createRequire } from "node:module";
+    const { cache } = createRequire("/");
+    process.on("exit", () => console.log(Object.keys(cache).some((path) => path.includes("prom-client"))));`)}`,
+};
+
 const fleet = await loopbackFleet(t);
 const ports = { controller: await freePort(), a: await freePort() };
 const recording = ["record.enabled=true", "record.batch_s=1"];
 for (const [index, id] of ["a", "b", "c"].entries()) await fleet.add(id, 200 * index);
 const running = {
-  controller: fleet.startController([`http.listen=127.0.0.1:${ports.controller}`]),
+  controller: fleet.start(
+    "controller",
+    [`broker.listen=127.0.0.1:${fleet.port}`, `http.listen=127.0.0.1:${ports.controller}`],
+    TELLS_LOADED,
+  ),
   a: fleet.startAgent("a", [...recording, `http.listen=127.0.0.1:${ports.a}`, `http.token=${TOKEN}`]),
   b: fleet.startAgent("b", recording),
-  c: fleet.startAgent("c"),
+  c: fleet.startAgent("c", [], TELLS_LOADED),
 };
 const [a, b, c] = await Promise.all(["a", "b", "c"].map((id) => fleet.client(id)));
 await Promise.all([hasNeighbors(b, 2), connected(a), connected(c)]);
@@ -162,6 +174,11 @@ t.test("a killed agent's recording makes a report, and none is made unasked", as
   t.equal(readdirSync(join(fleet.dir, "report")).length, 9);
 });
 
+t.test("only a daemon that is scraped loads the metrics library", async (t) => {
+  await Promise.all([running.c.stop(), running.controller.stop()]);
+  t.same([running.c.stdout, running.controller.stdout], ["false\n", "true\n"]);
+});
+
 t.test("a busy port is a problem and not a failed start, and an open one needs a token", async (t) => {
   const holder = createServer();
   const port = await listen(t, holder);
@@ -169,7 +186,6 @@ t.test("a busy port is a problem and not a failed start, and an open one needs a
   t.match(await problem(await fleet.client("b"), "http"), { message: /another program has the port/ });
   holder.close();
 
-  await running.controller.stop();
   const refused = fleet.startController([`http.listen=0.0.0.0:${ports.controller}`]);
   t.match([await refused.exited, refused.stderr], [1, /http.token is not set/]);
   t.match((await until("it has the port", () => http(port, "/health"))).json(), { status: "degraded", id: "b" });

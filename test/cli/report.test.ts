@@ -255,7 +255,7 @@ t.test("the page draws the drive with no network, and names stay text", needs("c
   const url = `file://${join(dir, "page.html")}`;
   t.match((await cli("report", drives, "--out", join(dir, "page.html"), "--json")).json(), {
     outages: 2,
-    handovers: 2,
+    handovers: 1,
   });
   const page = await (await browse(t))(url);
   t.match(await page.innerText("body"), HOSTILE);
