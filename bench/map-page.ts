@@ -7,7 +7,7 @@ export type Scenario = "whole fleet" | "dragging" | "zooming" | "one district";
 export async function drawWithLeaflet(): Promise<void> {
   const map = L.map("map", { preferCanvas: true, zoomAnimation: false, zoomSnap: 0 });
   const { roads } = (await (await fetch("api/roads")).json()) as { roads: MapRoad[] };
-  map.fitBounds(L.latLngBounds(roads.flatMap(({ points }) => points)), { padding: [44, 44] });
+  map.fitBounds(L.latLngBounds(roads.flatMap(({ points }) => points)), { padding: [52, 56] });
   for (const { points } of roads) L.polyline(points, { color: "#d5dad6", weight: 1 }).addTo(map);
   const fleet = L.layerGroup().addTo(map);
   const look = async (): Promise<void> => {

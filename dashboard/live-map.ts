@@ -10,7 +10,7 @@ import { Sheet } from "./sheet.js";
 /** The world's width at zoom 0. */
 const WORLD_PX = 256;
 const REACH_PX = 22;
-const FIT = { padding: [44, 44], maxZoom: 17, animate: false } satisfies L.FitBoundsOptions;
+const FIT = { padding: [52, 56], maxZoom: 17, animate: false } satisfies L.FitBoundsOptions;
 const EDGE_PX = 12;
 
 export class LiveMap {
@@ -32,13 +32,13 @@ export class LiveMap {
     // Leaflet animates a zoom with CSS, which the sheets could not follow.
     const leaflet = L.map(container, { zoomAnimation: false, zoomSnap: 0, maxZoom: 21, attributionControl: false });
     this.leaflet = leaflet.setView([0, 0], 2);
-    L.control.scale({ imperial: false }).addTo(leaflet);
+    L.control.scale({ imperial: false, maxWidth: 140 }).addTo(leaflet);
     this.view = this.measure();
     this.sheets = {
       ground: new Sheet(container, (pen) => paintGround(pen, this.scene), [Infinity, Infinity]),
       loads: new Sheet(container, (pen) => paintLoads(pen, this.scene), [Infinity, Infinity]),
       links: new Sheet(container, (pen) => paintLinks(pen, this.scene), [0.3, 1.5]),
-      nodes: new Sheet(container, (pen) => paintNodes(pen, this.scene, this.focus), [0.3, 0.3]),
+      nodes: new Sheet(container, (pen) => paintNodes(pen, this.scene, this.focus), [0.3, 0.5]),
     };
     leaflet.on("move zoom resize", () => {
       this.view = this.measure();

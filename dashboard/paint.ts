@@ -1,5 +1,4 @@
 // What goes on each of the map's sheets, from the bottom up.
-import type { MapNode } from "../protocol/map-view.js";
 import { type Kind, LOOKS, type Look } from "./looks.js";
 import type { Pen } from "./pen.js";
 import type { Mover, Scene } from "./scene.js";
@@ -102,12 +101,6 @@ export function paintLinks(pen: Pen, scene: Scene): void {
     for (const { edges } of trees) for (const [from, to] of edges) pen.arrow(at(from), at(to));
 }
 
-export function kindOfNode(node: MapNode): Kind {
-  if (node.silent) return "silent";
-  if (node.role === "rsu" || node.role === "server") return node.role;
-  return node.class === "normal" ? "vehicle" : "emergency";
-}
-
 export function paintNodes(pen: Pen, scene: Scene, { selected, trace }: Focus): void {
   const { context } = pen;
   const seen = [...scene.byId.values()].filter((mover) => pen.sees(mover));
@@ -133,12 +126,11 @@ export function paintNodes(pen: Pen, scene: Scene, { selected, trace }: Focus): 
   }
   const named: Mover[] = chosen ? [chosen] : [];
   for (const kind of ["silent", "server", "rsu", "vehicle", "emergency"] as const) {
-    const count = scene.snapshot?.nodes.some((node) => kindOfNode(node) === kind) ? 1 : 0;
-    if (!pen.use(kind, count)) continue;
+    if (!pen.use(kind, Number(scene.kinds.has(kind)))) continue;
     const { shape }: Look = LOOKS[kind];
     Object.assign(context, { strokeStyle: "#fff", lineWidth: 3 });
-    for (const mover of seen.filter(({ node }) => kindOfNode(node) === kind)) {
-      const isMoving = Math.hypot(...mover.node.velocity) > 0.5;
+    for (const mover of seen.filter((one) => one.kind === kind)) {
+      const { isMoving } = mover;
       if (shape === "arrow") pen.outline(mover, isMoving ? "arrow" : "dot", radius, isMoving ? mover.perMs : undefined);
       else pen.outline(mover, shape, isCrowded ? 5 : radius);
       if (!isCrowded) context.stroke();

@@ -1,8 +1,10 @@
 // The latest snapshot, laid out on the Web Mercator square and moving on between snapshots.
 import type { MapNode, MapPoint, MapRoad, MapSnapshot } from "../protocol/map-view.js";
+import type { Kind } from "./looks.js";
 
 const EQUATOR_M = 40_075_017;
 const MOST_LATITUDE = 85;
+const MOVING_MPS = 0.5;
 const RADIANS = Math.PI / 180;
 /** Nodes stop where they are if no snapshot comes. */
 const MOST_COASTING_MS = 2500;
@@ -24,6 +26,8 @@ export interface Line {
 /** `x` and `y` are where it is drawn. */
 export interface Mover extends Spot {
   node: MapNode;
+  kind: Kind;
+  isMoving: boolean;
   start: Spot;
   perMs: Spot;
   error: Spot;
@@ -34,6 +38,7 @@ export class Scene {
   /** In step with the snapshot's nodes. Undefined for one with no position. */
   movers: (Mover | undefined)[] = [];
   byId = new Map<string, Mover>();
+  kinds = new Set<Kind>();
   roads = new Map<string, Line>();
   /** The fastest that anything moves, in units a millisecond. */
   pace = 0;
@@ -61,6 +66,7 @@ export class Scene {
     this.pace = 0;
     this.movers = snapshot.nodes.map((node) => (node.at ? this.moverOf(node, node.at) : undefined));
     this.byId = new Map(this.movers.flatMap((mover) => (mover ? [[mover.node.id, mover]] : [])));
+    this.kinds = new Set(snapshot.nodes.map(kindOf));
     this.snapshot = snapshot;
     this.takenAtMs = nowMs;
   }
@@ -84,8 +90,14 @@ export class Scene {
     const { x, y } = drawn && Math.hypot(drawn.x - start.x, drawn.y - start.y) < EASING.mostM * perM ? drawn : start;
     const error = { x: x - start.x, y: y - start.y };
     this.pace = Math.max(this.pace, Math.hypot(perMs.x - error.x / EASING.ms, perMs.y - error.y / EASING.ms));
-    return { node, x, y, start, perMs, error };
+    return { node, kind: kindOf(node), isMoving: Math.hypot(...node.velocity) > MOVING_MPS, x, y, start, perMs, error };
   }
+}
+
+function kindOf(node: MapNode): Kind {
+  if (node.silent) return "silent";
+  if (node.role === "rsu" || node.role === "server") return node.role;
+  return node.class === "normal" ? "vehicle" : "emergency";
 }
 
 export function boundsOf(spots: Iterable<Spot>): Pick<Line, "least" | "most"> {

@@ -3,7 +3,7 @@ import type { Kind } from "./looks.js";
 import { Pen, type View } from "./pen.js";
 
 /** A sheet with more strokes than this is slid and stretched while the map moves, and painted when it rests. */
-const HEAVY_STROKES = 1500;
+const HEAVY_STROKES = 600;
 const REST_MS = 120;
 /** During a long drag, it is painted when this share of the screen has become bare. */
 const MOST_BARE = 0.3;
