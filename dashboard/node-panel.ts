@@ -99,7 +99,7 @@ function tablesOf({ neighbors, neighborCount, flows, flowCount, drops }: NodeDet
     element(
       "span",
       "",
-      nodeLink(destination),
+      origin === "tree" ? destination : nodeLink(destination),
       element(
         "p",
         "quiet",

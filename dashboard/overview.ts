@@ -60,7 +60,7 @@ export function listsOf({
     ]),
     ...list("Zones", ["Zone", "Area", "Controller"], zones, ({ id, area, controller }) => [
       id,
-      String(area),
+      area ?? "–",
       controller ?? "–",
     ]),
     ...list("Backhaul", ["Between", "Reserved"], fullest, ({ a, b, megabits, reservedMegabits }) => [

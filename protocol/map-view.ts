@@ -41,7 +41,7 @@ export interface MapFigures {
 
 /** What a controller adds if it runs zones, handover, multicast or route guidance. Nodes are named by their ids. */
 export interface MapOverlays {
-  zones?: { id: string; area: string | number; controller: string | null; rings: MapPoint[][] }[];
+  zones?: { id: string; area: string | null; controller: string | null; rings: MapPoint[][] }[];
   backhaul?: { a: string; b: string; megabits: number; reservedMegabits: number }[];
   attachments?: { vehicle: string; rsu: string }[];
   handovers?: { vehicle: string; from: string | null; to: string; agoS: number; prepared: boolean }[];
