@@ -7,6 +7,7 @@ import { decodeCbor } from "../protocol/support/cbor.js";
 import type { EchoResult, SendOptions } from "../protocol/views.js";
 import type { AgentParts, Context, Endpoint } from "./context.js";
 import type { ControlChannel } from "./control/control-channel.js";
+import { Inspection } from "./control/inspection.js";
 import { subjectOf } from "./destination.js";
 import { DeliveryLog } from "./endpoint/delivery-log.js";
 import { Echo, type EchoOptions } from "./endpoint/echo.js";
@@ -52,6 +53,7 @@ export class Agent {
   private readonly groupReceiver: GroupReceiver;
   private readonly echoes: Echo;
   private readonly ip: IpGateway;
+  private readonly inspection = new Inspection(this, (message) => this.channel.send(message));
 
   constructor(parts: AgentParts) {
     const context: Context = {
@@ -201,6 +203,7 @@ export class Agent {
     else if (message.type === "session") this.sessions.handleAnswer(message);
     else if (message.type === "members") this.sessions.handleMembers(message);
     else if (message.type === "tree") installTree(this.mesh, message);
+    else this.inspection.handle(message);
   }
 
   /** The controller may know nothing of us. The report goes first, since it carries the certificate. */

@@ -1,5 +1,7 @@
 import type { DropCounts, DropReason } from "../protocol/drop-reasons.js";
 import { MalformedError } from "../protocol/support/errors.js";
+import { Tap } from "../protocol/support/tap.js";
+import type { RoundTrip } from "./round-trip.js";
 
 export const QUEUE_DELAY_WINDOW_MS = 4000;
 
@@ -44,6 +46,7 @@ export class Statistics {
     warningsSent: 0,
   };
   readonly drops: DropCounts = {};
+  readonly roundTrips = new Tap<RoundTrip>();
 
   /** Counts bytes that do not follow their format, wherever in `read` that shows. */
   guard(read: () => void): void {

@@ -11,6 +11,7 @@ const BENCHMARKS: Record<string, () => Promise<{ run(options: BenchOptions): Pro
   sweep: () => import("./sweep.js"),
   routes: () => import("./routes/index.js"),
   "sim-cost": () => import("./sim-cost.js"),
+  map: () => import("./map.js"),
   agreement: () => import("./agreement.js"),
   "flow-plans": () => import("./flow-plans.js"),
   trees: () => import("./trees.js"),

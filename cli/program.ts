@@ -8,6 +8,7 @@ import { DEFAULT_LIFETIME_MS } from "../protocol/messages.js";
 import { MAX_LIFETIME_MS } from "../protocol/packet.js";
 import { addGroupCommands } from "./grammar/groups.js";
 import { command, configured, json, NODE, timeout } from "./grammar/kit.js";
+import { addMeasureCommands } from "./grammar/measure.js";
 import { numberFrom, repeated } from "./options.js";
 import { PLANNERS } from "./planners/index.js";
 import { addSimFlags } from "./sim-flags.js";
@@ -100,6 +101,7 @@ export function buildProgram(): Command {
     .addOption(json());
 
   addGroupCommands(program);
+  addMeasureCommands(program);
 
   program.commandsGroup("Plan offline:");
   addSimFlags(command(program, "sim", "rehearse a fleet on a recorded or generated drive")).addOption(json());

@@ -5,6 +5,7 @@ import { ID_PATTERN } from "../protocol/address.js";
 import { MAX_ROUTE_HOPS } from "../protocol/packet.js";
 import { DEFAULT_ZONE } from "../protocol/topics.js";
 import { BACKHAUL_SETTINGS } from "./backhaul-settings.js";
+import { AGENT_FIELD_SETTINGS, CONTROLLER_FIELD_SETTINGS } from "./field-settings.js";
 import { brokerUrls, hostPort, number, oneOf, optional, path, setting, type Values, wholeNumber } from "./setting.js";
 
 export const SETTINGS_FORMAT = 1;
@@ -72,6 +73,7 @@ export const AGENT_SETTINGS = {
   "ip.device": setting("an interface name of up to 15 characters", InterfaceName, "roadhop0"),
   "ip.mtu": wholeNumber(1280, 9000, 1360),
   ...BACKHAUL_SETTINGS,
+  ...AGENT_FIELD_SETTINGS,
   "warnings.forwarding": oneOf(["contention", "flood"], "contention"),
 };
 
@@ -85,6 +87,7 @@ export const CONTROLLER_SETTINGS = {
   "routing.node_timeout_s": number(1, 600, 12),
   "routing.flow_idle_s": number(1, 3600, 5),
   "routing.flow_hard_s": number(1, 3600, 15),
+  ...CONTROLLER_FIELD_SETTINGS,
   "zones.file": optional(path()),
   "flows.setup": oneOf(["pfs-df", "pfs-dy", "greedy", "likeliest", "reactive"], "pfs-df"),
   "flows.period_s": number(0.5, 600, 2),

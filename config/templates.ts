@@ -31,7 +31,8 @@ url = ${JSON.stringify(url)}${role === "controller" ? "" : '  # "none" runs with
       `[backhaul]
 # listen = "[::]:${DEFAULT_BACKHAUL_PORT}"  # set this if other fixed nodes list this one
 # links = [{ to = "192.0.2.10", megabits = 100 }]  # one end of each link lists it`,
-    role === "controller" && '[zones]\n# file = "zones.geojson"  # the same file as the central controller has',
+    role === "controller" &&
+      '[zones]\n# file = "zones.geojson"  # the same file as the central controller has\n\n[http]\nlisten = "none"  # or "127.0.0.1:7471", for a map of this zone with its radio links',
     role !== "controller" && routes.length > 0 && `[ip]\nroutes = ${JSON.stringify(routes)}`,
   ];
   return `${sections.filter(Boolean).join("\n\n")}\n`;

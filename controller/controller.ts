@@ -1,5 +1,6 @@
 import { type DownlinkMessage, decodeUplink, encodeControl, type Up, type UplinkMessage } from "../protocol/control.js";
 import { decodePeer, type PeerMessage } from "../protocol/peer-messages.js";
+import { randomUint } from "../protocol/ports.js";
 import { MalformedError } from "../protocol/support/errors.js";
 import { DEFAULT_ZONE } from "../protocol/topics.js";
 import { AgentChannels } from "./agent-channels.js";
@@ -9,6 +10,7 @@ import { Sessions } from "./groups/sessions.js";
 import { Attachments } from "./handover/attachments.js";
 import { FlowPreparer } from "./handover/flow-preparer.js";
 import { MoveHistory } from "./handover/move-history.js";
+import { Inspector } from "./inspector.js";
 import { type KnownNode, NetworkView } from "./network-view.js";
 import { Revocations } from "./revocations.js";
 import { RouteService } from "./route-service.js";
@@ -36,6 +38,7 @@ export class Controller {
   readonly attachments: Attachments;
   readonly preparer: FlowPreparer;
   readonly sessions: Sessions;
+  readonly inspector: Inspector;
   readonly revocations: Revocations;
   private readonly channels: AgentChannels;
   private readonly routes: RouteService;
@@ -69,7 +72,8 @@ export class Controller {
     this.view = view;
     this.channels = new AgentChannels(context.identity, parts.random, view, (id, bytes) => host.publish(id, bytes));
     this.revocations = new Revocations(context);
-    this.routes = new RouteService(context);
+    this.inspector = new Inspector(view, context.send, randomUint(parts.random, 4));
+    this.routes = new RouteService(context, this.inspector);
     this.sessions = new Sessions(context);
     this.history = new MoveHistory(parts.history, alarms);
     this.attachments = new Attachments(context, this.history, {
@@ -174,6 +178,7 @@ export class Controller {
     else if (message.type === "session") this.sessions.handleRequest(node, message);
     else if (message.type === "session-end") this.sessions.handleEnd(node, message);
     else if (message.type === "members") this.sessions.handleMembers(node, message);
+    else if (this.inspector.handle(node, message)) this.context.federation.passUp(node, message);
   }
 
   private actForPeer(message: PeerMessage): void {

@@ -27,23 +27,25 @@ export class Inspector {
   );
   private readonly watchedAtMs = new WeakMap<KnownNode, number>();
   private readonly figures: TrafficFigures;
-  private asked = 0;
 
   constructor(
     private readonly view: NetworkView,
     private readonly send: (node: KnownNode, message: InspectionDown) => void,
+    /** Differs between controllers, so that they can tell their answers apart. */
+    private asked = 0,
   ) {
     this.figures = new TrafficFigures(view.now);
   }
 
-  /** Messages of other types are ignored. */
-  handle(node: KnownNode, message: UplinkMessage): void {
+  /** Returns whether the central controller's map may be waiting for it. */
+  handle(node: KnownNode, message: UplinkMessage): boolean {
     if (message.type === "figures") this.figures.add(message);
-    if (message.type !== "inspected" && message.type !== "traced") return;
+    if (message.type !== "inspected" && message.type !== "traced") return message.type === "figures";
     const question = this.questions.get(message.request);
-    if (question?.node !== node) return;
+    if (question?.node !== node) return true;
     this.questions.delete(message.request);
     question.done(message);
+    return false;
   }
 
   routeInstalled(

@@ -3,6 +3,7 @@ import type { Up } from "../protocol/control.js";
 import { distanceM } from "../protocol/geometry.js";
 import { clamp } from "../protocol/support/numbers.js";
 import type { ControllerContext } from "./context.js";
+import type { Inspector } from "./inspector.js";
 import type { KnownNode } from "./network-view.js";
 import { type Route, RouteFinder } from "./route-finder.js";
 
@@ -18,7 +19,10 @@ const NEARBY_RSUS = { count: 3, ranges: 10 };
 export class RouteService {
   readonly finder: RouteFinder;
 
-  constructor(private readonly context: ControllerContext) {
+  constructor(
+    private readonly context: ControllerContext,
+    private readonly inspector: Inspector,
+  ) {
     this.finder = new RouteFinder(context.view, context.settings);
   }
 
@@ -96,7 +100,9 @@ export class RouteService {
     const exit = this.gatewayOf(destination)?.gateway;
     const path = exit && exit !== at && this.context.backhaul.path(at, exit);
     if (!path) return false;
-    const relays = idsOf(path.slice(1).filter((node) => node !== destination));
+    const between = path.slice(1).filter((node) => node !== destination);
+    const relays = idsOf(between);
+    this.inspector.routeInstalled(at, destination.address, { relays: between, isWhole: true }, WIRED_FLOW.idleMs);
     const epoch = destination.attachment && { epoch: destination.attachment.epoch };
     this.context.counters.routes++;
     this.context.send(at, {
@@ -141,9 +147,10 @@ export class RouteService {
     });
   }
 
-  private install(at: KnownNode, { source, destination }: Up<"route">, { relays, lifetimeMs }: Route): void {
+  private install(at: KnownNode, { source, destination }: Up<"route">, { relays, isWhole, lifetimeMs }: Route): void {
     const { flowIdleMs: idleMs, flowHardMs } = this.context.settings;
     const hardMs = Math.round(clamp(lifetimeMs, LEAST_FLOW_MS, flowHardMs));
+    this.inspector.routeInstalled(at, destination, { relays, isWhole }, hardMs);
     this.context.counters.routes++;
     this.context.send(at, {
       type: "flow",

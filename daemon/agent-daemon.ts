@@ -25,6 +25,8 @@ import type { Status } from "../protocol/views.js";
 import { AgentApi } from "./agent-api.js";
 import { statusOf } from "./agent-status.js";
 import { loadIdentity, loadTls } from "./fleet/key-files.js";
+import { Air } from "./instruments/air.js";
+import { openInstruments } from "./instruments/index.js";
 import { IpDevice } from "./ip-device.js";
 import { Service } from "./service.js";
 
@@ -39,6 +41,7 @@ export function startAgent(config: AgentConfig, log: Log): Promise<Service> {
 /** Joins the agent core to the radio, the receiver, the disk, the IP device, the broker and the local API. */
 class AgentDaemon {
   private readonly startedAtMs = monotonicMs();
+  private readonly air = new Air();
   private readonly driver = new AlarmDriver();
   private readonly problems: Problems;
   private readonly identity: Identity;
@@ -68,7 +71,7 @@ class AgentDaemon {
     const { alarms } = this.driver;
     const server = await service.openApi(config["state.dir"], AGENT_SOCKET, problems);
     const database = service.own(new AgentDatabase(join(config["state.dir"], "agent.db"), problems));
-    const radio = service.own(await this.openRadio());
+    const radio = service.own(this.air.tapped(await this.openRadio()));
     await this.openBackhaul();
     const agent = new Agent({
       identity,
@@ -80,6 +83,7 @@ class AgentDaemon {
       outbox: service.own(new SqliteOutbox(database, config["rei.max_records"])),
     });
     this.agent = agent;
+    agent.handleRadioUp();
     service.onStop(() => {
       this.agent = undefined;
       this.driver.stop();
@@ -93,7 +97,16 @@ class AgentDaemon {
 
     const status = (): Status => statusOf({ agent, config, radio, ip, problems, startedAtMs });
     this.api = new AgentApi(agent, status);
-    server?.offer(this.api.methods());
+    const instruments = await openInstruments({
+      agent,
+      air: this.air,
+      config,
+      service,
+      problems,
+      log: this.log,
+      status,
+    });
+    server?.offer({ ...this.api.methods(), ...instruments });
     if (!config["position.fixed"] && identity.certificate.role !== "server")
       service.own(
         new GpsdSource(config["position.gpsd"], problems, (fix) => {
@@ -112,7 +125,10 @@ class AgentDaemon {
   private async openRadio(): Promise<RadioDevice> {
     const { config } = this;
     const events: RadioEvents = {
-      frame: (frame, from) => this.agent?.handleFrame(frame, from),
+      frame: (frame, from) => {
+        this.air.heard(frame, from);
+        this.agent?.handleFrame(frame, from);
+      },
       up: () => this.agent?.handleRadioUp(),
     };
     if (this.identity.certificate.role === "server") return NO_RADIO;

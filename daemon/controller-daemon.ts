@@ -6,6 +6,7 @@ import { controllerSettingsOf } from "../config/core-settings.js";
 import type { ControllerConfig } from "../config/schema.js";
 import { loadZones } from "../config/zones-file.js";
 import { Controller } from "../controller/controller.js";
+import { overlaysOf } from "../controller/overlays.js";
 import { describeController } from "../controller/status.js";
 import { ControllerPort } from "../controller-link/controller-port.js";
 import { AlarmDriver, monotonicMs, systemRandom } from "../hal/clock.js";
@@ -22,6 +23,7 @@ import type { ControllerStatus } from "../protocol/views.js";
 import { NO_ZONES, type ZonePlan } from "../protocol/zones.js";
 import { method, revocationsMethod } from "./api-server.js";
 import { loadIdentity, loadTls } from "./fleet/key-files.js";
+import { openControllerSite } from "./http/controller-site.js";
 import { PlannerWorker } from "./planner-worker.js";
 import { Service } from "./service.js";
 
@@ -29,8 +31,12 @@ const ReiParams = v.object({
   limit: v.optional(v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(100_000)), 100),
 });
 
-export function startController(config: ControllerConfig, log: Log): Promise<Service> {
-  return Service.start(async (service) => {
+export async function startController(
+  config: ControllerConfig,
+  log: Log,
+): Promise<Service & { mapUrl: string | undefined }> {
+  let mapUrl: string | undefined;
+  const running = await Service.start(async (service) => {
     const startedAtMs = monotonicMs();
     const problems = new Problems(log);
     const identity = loadIdentity(config["identity.dir"]);
@@ -110,11 +116,22 @@ export function startController(config: ControllerConfig, log: Log): Promise<Ser
       revocations: revocationsMethod(controller.revocations),
       rei: method(ReiParams, ({ limit }) => archive.latest(limit)),
     });
+    mapUrl = await openControllerSite({
+      config,
+      fleetId,
+      inspector: controller.inspector,
+      service,
+      problems,
+      log,
+      status,
+      overlays: () => overlaysOf(controller),
+    });
     const kind = zone === DEFAULT_ZONE ? "controller" : `fog controller of zone ${zone}`;
     log.info(
       `The ${kind} of fleet ${fleetId} is running, with ${embedded ? "its own" : "the"} broker at ${port.url.host}.`,
     );
   });
+  return Object.assign(running, { mapUrl });
 }
 
 function zonesOf(config: ControllerConfig): ZonePlan {

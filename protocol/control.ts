@@ -4,6 +4,7 @@ import * as v from "valibot";
 import { MAX_GROUPS } from "./certificate.js";
 import { AddressSchema, Count, listOf, MotionSchema, Name, Path, Relays, within } from "./control-fields.js";
 import { Epoch, FixedSchema, HANDOVER_DOWN, HANDOVER_UP } from "./handover.js";
+import { INSPECTION_DOWN, INSPECTION_UP } from "./inspection.js";
 import type { PeerMessage } from "./peer-messages.js";
 import { SESSION_DOWN, SESSION_UP } from "./sessions.js";
 import { BytesSchema, decodeCbor, encodeCbor } from "./support/cbor.js";
@@ -61,6 +62,7 @@ export const Uplink = v.variant("type", [
   Revocations,
   ...HANDOVER_UP,
   ...SESSION_UP,
+  ...INSPECTION_UP,
 ]);
 
 export const Downlink = v.variant("type", [
@@ -101,6 +103,7 @@ export const Downlink = v.variant("type", [
   Revocations,
   ...HANDOVER_DOWN,
   ...SESSION_DOWN,
+  ...INSPECTION_DOWN,
 ]);
 
 const Health = v.object({

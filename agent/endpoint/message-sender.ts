@@ -212,6 +212,8 @@ export class MessageSender {
     if (isDurable(message)) this.context.store.remove("outgoing", String(message.id));
     const elapsedMs = round(this.context.now() - message.createdAtMs, 2);
     const id = formatMessageId(message.id);
+    const to = this.peers.get(message.subject)?.certificate.id ?? message.to;
+    this.context.statistics.roundTrips.tell({ to, answered: hops !== null, elapsedMs });
     this.context.host.deliverReceipt({ id, to: message.to, delivered: reason === null, reason, hops, elapsedMs });
     this.pumpAlarm.within(0);
   }

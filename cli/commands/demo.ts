@@ -28,7 +28,8 @@ export async function run(options: Options): Promise<void> {
     const convoy = await startConvoy(service);
     const clients = new Map<string, Client>();
     for (const id of convoy.ids) clients.set(id, service.own(await connect(join(convoy.dir, id))));
-    if (!options.json) introduce(convoy);
+    if (options.json) printJson({ map: convoy.mapUrl });
+    else introduce(convoy);
     await warmUp([...clients.values()]);
     const receipts = await Promise.all(STREAMS.map((stream) => driveStream(stream, clients, options, stop)));
     summarise(receipts.flat(), convoy, options);
@@ -36,9 +37,10 @@ export async function run(options: Options): Promise<void> {
   await demo.stop();
 }
 
-function introduce({ dir, ids }: Convoy): void {
+function introduce({ dir, ids, mapUrl }: Convoy): void {
   print(`${ids.length} agents, a controller and its broker are running on loopback.`);
   print(`The convoy drives round a lake that the radio cannot cross, and "${PASSER}" overtakes it.`);
+  print(`Watch it on the map:  ${mapUrl}`);
   print(`In another terminal, try:  npx roadhop status --config ${join(dir, TAIL, "roadhop.toml")}\n`);
 }
 

@@ -21,6 +21,7 @@ export interface Convoy {
   /** Holds a folder for each node, and `fleet`. */
   dir: string;
   ids: string[];
+  mapUrl: string | undefined;
 }
 
 async function listenOnLoopback(server: Server): Promise<number> {
@@ -38,7 +39,11 @@ export async function startConvoy(service: Service): Promise<Convoy> {
   const broker = `127.0.0.1:${await listenOnLoopback(spare)}`;
   await initFleet(fleetDir, `mqtts://${broker}`);
   await once(spare.close(), "close");
-  const source = { file: join(fleetDir, "controller.toml"), overrides: [`broker.listen=${broker}`], env: {} };
+  const source = {
+    file: join(fleetDir, "controller.toml"),
+    overrides: [`broker.listen=${broker}`, "http.listen=127.0.0.1:0"],
+    env: {},
+  };
   const controller = await startController(loadControllerConfig(source), log);
   service.onStop(() => controller.stop());
 
@@ -70,5 +75,5 @@ export async function startConvoy(service: Service): Promise<Convoy> {
     const agent = await startAgent(loadAgentConfig({ file: join(dir, id, "roadhop.toml"), overrides, env: {} }), log);
     service.onStop(() => agent.stop());
   }
-  return { dir, ids: [...drives.keys()] };
+  return { dir, ids: [...drives.keys()], mapUrl: controller.mapUrl };
 }

@@ -7,7 +7,8 @@ t.test("the demo carries its messages over many hops and round the void", { time
     .trim()
     .split("\n")
     .map((line) => JSON.parse(line));
-  const summary = lines.pop();
+  const [{ map }, summary] = [lines.shift(), lines.pop()];
+  t.match(map, /^http:\/\/127\.0\.0\.1:\d+\/$/);
   t.equal(code, 0);
   t.match(summary, { agents: 9, sent: 30, delivered: 30 });
   t.ok(summary.maxHops >= 6);

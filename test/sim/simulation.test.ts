@@ -1,8 +1,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { chromium } from "playwright-core";
 import t from "tap";
-import { runSync } from "../../bench/lab/shell.js";
+import { launchChromium } from "../../bench/browser.js";
 import { ROUTING_NAMES } from "../../sim/options.js";
 import { cli, scratch } from "../support/live.js";
 import { needs } from "../support/needs.js";
@@ -128,11 +127,7 @@ t.test("the report draws its plots with no network, and names stay text", needs(
   const { delivered, sent, badRows } = await sim(join(dir, "report", name), "--report", report);
   t.equal(badRows, 1);
 
-  const executablePath = runSync(["sh", "-c", "command -v chromium"]).trim();
-  const browser = await chromium.launch({
-    executablePath,
-    args: ["--disable-gpu", "--disable-quic", "--disable-background-networking"],
-  });
+  const browser = await launchChromium();
   t.teardown(() => browser.close());
   const page = await browser.newPage();
   const [requests, errors] = [[], []];

@@ -1,0 +1,57 @@
+import { type Address, formatAddress } from "../protocol/address.js";
+import type { MapOverlays, MapPoint } from "../protocol/map-view.js";
+import { round } from "../protocol/support/numbers.js";
+import type { Controller } from "./controller.js";
+import { CLASS_ORDER } from "./groups/session.js";
+import { describeBackhaul } from "./status.js";
+
+const HANDOVER_SHOWN_MS = 60_000;
+
+/** What the live map draws over the nodes and their radio links. */
+export function overlaysOf(controller: Controller): MapOverlays {
+  const { view, zones, federation, now } = controller.context;
+  const controllers = federation.controllers();
+  const idOf = (address: Address): string => view.get(address)?.certificate.id ?? formatAddress(address);
+  const suspended = controller.sessions.all().filter(({ state }) => state === "suspended");
+  return {
+    zones: zones.zones.map(({ id, area, rings }) => ({
+      id,
+      area: area ?? null,
+      controller: controllers.get(id) ?? null,
+      rings: rings.map((ring) => ring.map(({ lat, lon }): MapPoint => [lat, lon])),
+    })),
+    backhaul: describeBackhaul(controller),
+    attachments: [...view.all()].flatMap((node) => {
+      const rsu = !node.fixed && controller.context.backhaul.anchorOf(node);
+      return rsu ? [{ vehicle: node.certificate.id, rsu: rsu.certificate.id }] : [];
+    }),
+    handovers: controller.attachments.recent
+      .filter(({ atMs }) => now() - atMs < HANDOVER_SHOWN_MS)
+      .map(({ vehicle, from, to, atMs, prepared }) => ({
+        vehicle: idOf(vehicle),
+        from: idOf(from),
+        to: idOf(to),
+        agoS: round((now() - atMs) / 1000, 1),
+        prepared,
+      }))
+      .reverse(),
+    trees: [
+      ...controller.sessions.ledger.claims().map((claim) => ({ ...claim, state: "reserved" })),
+      ...suspended.map(({ id, source, request, rank, state }) => ({
+        id,
+        source: source.address,
+        group: request.group,
+        rank,
+        state,
+        links: [],
+      })),
+    ].map(({ id, source, group, rank, state, links }) => ({
+      id: formatAddress(id),
+      source: idOf(source),
+      group: group ?? null,
+      class: CLASS_ORDER[rank] as string,
+      state,
+      edges: links.map(([from, to]): [string, string] => [idOf(from), idOf(to)]),
+    })),
+  };
+}
