@@ -1,3 +1,5 @@
+import type { TextStream } from "../../files/text-stream.js";
+
 /** Degrees of longitude (`x`) and latitude (`y`), or metres east and north. */
 export type Coordinates = "degrees" | "metres";
 
@@ -12,13 +14,9 @@ export interface SampleSink {
   shift(vehicle: string, byS: number): void;
 }
 
-export interface TraceFile {
-  path: string;
+export interface TraceFile extends TextStream {
   /** The vehicle's name, where the file itself gives none. */
   name: string;
-  /** The start of the text, for telling formats and dialects apart. */
-  head: string;
-  text(): AsyncIterable<string>;
 }
 
 export const NO_TIME = "no readable time";

@@ -1,5 +1,6 @@
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { rootElementOf } from "../../files/xml.js";
 import type { LatLon, Vector } from "../../protocol/geometry.js";
 import { UserError } from "../../protocol/support/errors.js";
 import { findTable, readCsv } from "./csv.js";
@@ -8,7 +9,7 @@ import { readNs2 } from "./ns2.js";
 import type { SampleSink, TraceFile } from "./samples.js";
 import { type Rejection, type Segment, Spool } from "./spool.js";
 import { openTraceFile } from "./trace-file.js";
-import { readFcd, readGpx, rootElementOf } from "./xml.js";
+import { readFcd, readGpx } from "./xml.js";
 
 /** Vehicles' movements on a plane in metres, with time in the trace's own seconds. */
 export interface Trace {

@@ -1,55 +1,10 @@
 // SUMO's floating car data and GPX.
-import { SaxesParser } from "saxes";
+import { parseXml } from "../../files/xml.js";
 import { UserError } from "../../protocol/support/errors.js";
 import { parseNumber, TimeReader } from "./cell-values.js";
 import { NO_POSITION, NO_TIME, type SampleSink, type TraceFile } from "./samples.js";
 
-type Attributes = Record<string, string | undefined>;
-
-interface Handlers {
-  open(name: string, attributes: Attributes, line: number): void;
-  /** `text` is the element's own. */
-  close?(name: string, text: string): void;
-}
-
-const localName = (name: string): string => name.slice(name.indexOf(":") + 1);
-
-export function rootElementOf(head: string): string | undefined {
-  const name = /^\s*<([\w:.-]+)/.exec(head.replace(/<\?[\s\S]*?\?>|<!--[\s\S]*?-->|<!DOCTYPE[^>]*>/g, ""))?.[1];
-  return name && localName(name);
-}
-
-async function parseXml(file: TraceFile, sink: SampleSink, handlers: Handlers): Promise<void> {
-  const parser = new SaxesParser();
-  let [text, hasBegun] = ["", false];
-  parser.on("opentag", ({ name, attributes }) => {
-    text = "";
-    handlers.open(localName(name), attributes, parser.line);
-  });
-  if (handlers.close) {
-    for (const event of ["text", "cdata"] as const) {
-      parser.on(event, (more) => {
-        text += more;
-      });
-    }
-    parser.on("closetag", ({ name }) => handlers.close?.(localName(name), text.trim()));
-  }
-  parser.on("error", (error) => {
-    throw new UserError(
-      `${file.path}, line ${parser.line}: not well-formed XML (${error.message.replace(/^\d+:\d+: /, "")})`,
-    );
-  });
-  for await (const chunk of file.text()) {
-    // Editors leave blank lines before the declaration, which XML forbids.
-    parser.write(hasBegun ? chunk : chunk.trimStart());
-    hasBegun = true;
-  }
-  try {
-    parser.close();
-  } catch {
-    sink.reject(parser.line, "the file is cut off");
-  }
-}
+const CUT_OFF = "the file is cut off";
 
 /** SUMO keeps longitude and latitude in `x` and `y` too. Its leading comment says so, and it then writes more decimals. */
 function isGeographic(head: string): boolean {
@@ -62,7 +17,8 @@ export function readFcd(file: TraceFile, sink: SampleSink): Promise<void> {
   sink.use(isGeographic(file.head) ? "degrees" : "metres");
   const times = new TimeReader(1);
   let timeS = Number.NaN;
-  return parseXml(file, sink, {
+  return parseXml(file, {
+    cutOff: (line) => sink.reject(line, CUT_OFF),
     open(name, { id, time = "", x = "", y = "" }, line) {
       if (name === "timestep") timeS = times.read(time);
       if (name !== "vehicle") return;
@@ -80,7 +36,8 @@ export async function readGpx(file: TraceFile, sink: SampleSink): Promise<void> 
   const times = new TimeReader();
   let [tracks, points] = [0, 0];
   let point: { x: number; y: number; timeS: number; line: number } | undefined;
-  await parseXml(file, sink, {
+  await parseXml(file, {
+    cutOff: (line) => sink.reject(line, CUT_OFF),
     open(name, { lat = "", lon = "" }, line) {
       if (name === "trk") tracks++;
       if (name === "trkpt") point = { x: parseNumber(lon), y: parseNumber(lat), timeS: Number.NaN, line };
