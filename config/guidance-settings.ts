@@ -1,0 +1,29 @@
+// The controller's settings for road guidance. docs/guidance.md explains them.
+import * as v from "valibot";
+import { CRITERIA, type GuidanceSettings, within } from "../protocol/guidance.js";
+import { number, oneOf, optional, path, setting, type Values, wholeNumber } from "./setting.js";
+
+const Origin = v.pipe(
+  v.strictTuple([within(-90, 90), within(-180, 180)]),
+  v.transform(([lat, lon]) => ({ lat, lon })),
+);
+
+export const GUIDANCE_SETTINGS = {
+  "roads.network": optional(path()),
+  "roads.origin": optional(setting("[latitude, longitude] in degrees, such as [44.4938, 11.3426]", Origin)),
+  "roads.criterion": oneOf(CRITERIA, "time"),
+  "roads.max_detour": number(0, 10, 1),
+  "roads.count_guided": setting("true or false", v.boolean(), true),
+  "roads.parked_after_s": number(10, 3600, 300),
+  "roads.table_sections": wholeNumber(10, 10_000, 3000),
+};
+
+export function guidanceSettingsOf(config: Values<typeof GUIDANCE_SETTINGS>): GuidanceSettings {
+  return {
+    criterion: config["roads.criterion"],
+    mostDetour: config["roads.max_detour"],
+    countsGuided: config["roads.count_guided"],
+    parkedAfterMs: 1000 * config["roads.parked_after_s"],
+    tableSections: config["roads.table_sections"],
+  };
+}

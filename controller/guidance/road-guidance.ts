@@ -1,0 +1,162 @@
+import type { Address } from "../../protocol/address.js";
+import {
+  type GuidanceSettings,
+  type GuidanceUp,
+  type JunctionRow,
+  Refusal,
+  type RoadsGeometry,
+  type RoadsSnapshot,
+  type RoadsStatus,
+  type SectionView,
+} from "../../protocol/guidance.js";
+import type { RoadNetwork } from "../../protocol/roads.js";
+import { refusalOf } from "../../protocol/route-format.js";
+import type { Alarms } from "../../protocol/support/alarms.js";
+import { UserError } from "../../protocol/support/errors.js";
+import type { KnownNode, NetworkView } from "../network-view.js";
+import type { Roads, Send } from "./dispatcher.js";
+import { JunctionTables } from "./junction-tables.js";
+import { Loads } from "./loads.js";
+import { Matcher } from "./matcher.js";
+import { type Keeper, Operator, type RoadName } from "./operator.js";
+import { RoadMap } from "./road-map.js";
+import { Router } from "./router.js";
+import { Trips } from "./trips.js";
+import { geometryOf, snapshotOf, tableOf } from "./views.js";
+import { WorkQueue } from "./work-queue.js";
+
+const TICK_MS = 1000;
+/** After a stall, what the vehicles did meanwhile is not known. */
+const MOST_TICK_S = 5;
+const NO_NETWORK = new Refusal(
+  "no-network",
+  "The controller has no road network. Set roads.network in its settings to a SUMO or OpenStreetMap file.",
+);
+
+export interface RoadGuidanceParts {
+  network: RoadNetwork | undefined;
+  settings: GuidanceSettings;
+  alarms: Alarms;
+  view: NetworkView;
+  send: Send;
+  /** The address of a node's id, for the members of a convoy. */
+  addressOf(id: string): Address;
+  /** For the operator's closures and loads. */
+  keeper?: Keeper | undefined;
+}
+
+interface Running {
+  roads: Roads;
+  trips: Trips;
+  tables: JunctionTables;
+  operator: Operator;
+}
+
+/** The controller's side of road guidance. The operator's methods throw a `UserError` that names the cause. */
+export class RoadGuidance {
+  private readonly running: Running | undefined;
+
+  constructor(private readonly parts: RoadGuidanceParts) {
+    this.running = parts.network && start(parts.network, parts);
+  }
+
+  handle(node: KnownNode, message: GuidanceUp): void {
+    if (!this.running) {
+      if (message.type === "guide-ask") this.parts.send(node, refusalOf(message.trip, NO_NETWORK));
+      else if (message.type === "guide-table-ask") this.parts.send(node, { type: "guide-table", digests: null });
+      return;
+    }
+    const { trips, tables } = this.running;
+    if (message.type === "guide-ask") trips.handleAsk(node, message);
+    else if (message.type === "guide-have") trips.handleHave(node, message);
+    else if (message.type === "guide-end") trips.handleEnd(node, message);
+    else tables.handleAsk(node, message);
+  }
+
+  /** After each of a node's reports. */
+  observe(node: KnownNode): void {
+    if (node.certificate.role === "vehicle") this.running?.trips.observe(node);
+  }
+
+  setClosed(road: RoadName, closed: boolean): SectionView[] {
+    return this.needed().operator.change(road, { closed });
+  }
+
+  /** Null returns the road to what is measured. */
+  setLoad(road: RoadName, load: number | null): SectionView[] {
+    return this.needed().operator.change(road, { load });
+  }
+
+  /** The sections of one road, or all that are loaded, the fullest first. */
+  sections(road?: RoadName): SectionView[] {
+    const { roads, operator } = this.needed();
+    return road === undefined
+      ? snapshotOf(roads, []).sections
+      : operator.find(road).map((one) => roads.loads.view(one));
+  }
+
+  table(junction: RoadName): JunctionRow[] {
+    return tableOf(this.needed().roads, junction);
+  }
+
+  status(): RoadsStatus {
+    const { roads, trips, tables, operator } = this.needed();
+    const { junctions, sections, notes } = roads.map.network;
+    const { database } = roads.router;
+    return {
+      junctions: junctions.length,
+      sections: sections.length,
+      criterion: roads.settings.criterion,
+      matchedVehicles: roads.matcher.matches.size,
+      guidedVehicles: trips.riders.size,
+      storedDestinations: database.size,
+      rsus: Array.from(tables.rsus, ([id, junction]) => ({ id, junction })),
+      set: operator.sections().map((section) => roads.loads.view(section)),
+      notes: [...notes, ...operator.notes()],
+      counters: { ...roads.counters, ...database.counters },
+    };
+  }
+
+  /** Null with no road network. */
+  snapshot(): RoadsSnapshot | null {
+    return this.running ? snapshotOf(this.running.roads, this.running.trips.riders.values()) : null;
+  }
+
+  /** Null with no road network. It never changes. */
+  geometry(): RoadsGeometry | null {
+    return this.running ? geometryOf(this.running.roads.map) : null;
+  }
+
+  private needed(): Running {
+    if (!this.running) throw new UserError(NO_NETWORK.message);
+    return this.running;
+  }
+}
+
+function start(network: RoadNetwork, { settings, alarms, view, send, addressOf, keeper }: RoadGuidanceParts): Running {
+  const map = new RoadMap(network);
+  const matcher = new Matcher(map, (address) => view.live(address) !== undefined);
+  const counters = { questions: 0, refusals: 0, redirects: 0, offRoute: 0, arrivals: 0 };
+  const roads: Roads = {
+    map,
+    matcher,
+    loads: new Loads(map),
+    router: new Router(map, settings),
+    settings,
+    view,
+    send,
+    counters,
+  };
+  const queue: WorkQueue = new WorkQueue(alarms, () => roads.router.work + tables.work);
+  const trips = new Trips(roads, queue, addressOf);
+  const tables = new JunctionTables(roads, queue);
+  let tickedAtMs = alarms.now();
+  alarms.every(TICK_MS, () => {
+    matcher.forgetSilent();
+    const driving = [...matcher.matches.values()].filter((match) => !trips.dispatcher.isParked(match));
+    roads.loads.advance(driving, Math.min(MOST_TICK_S, (alarms.now() - tickedAtMs) / 1000));
+    tickedAtMs = alarms.now();
+    trips.tick();
+  });
+  return { roads, trips, tables, operator: new Operator(roads, keeper, () => trips.reviewAll()) };
+}
