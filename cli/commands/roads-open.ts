@@ -1,0 +1,5 @@
+import { operate, type RoadOptions } from "../roads/operate.js";
+
+export function run(words: string[], options: RoadOptions): Promise<void> {
+  return operate("roads-open", "Opened", words, options);
+}
