@@ -1,0 +1,108 @@
+// Both guidance cores, joined in memory and run in virtual time. The benchmark and the tests drive them.
+import { Navigator } from "../../agent/guidance/navigator.js";
+import { Peer } from "../../agent/peers.js";
+import { GUIDANCE_SETTINGS, guidanceSettingsOf } from "../../config/guidance-settings.js";
+import { configFrom } from "../../config/load.js";
+import type { Keeper } from "../../controller/guidance/operator.js";
+import { RoadGuidance } from "../../controller/guidance/road-guidance.js";
+import { type KnownNode, NetworkView } from "../../controller/network-view.js";
+import type { Address } from "../../protocol/address.js";
+import type { Certificate, Claims } from "../../protocol/certificate.js";
+import { advance, type Motion, type Track, trackOf } from "../../protocol/geometry.js";
+import type { GuidanceDown, GuidanceUp, RouteEvent } from "../../protocol/guidance.js";
+import type { RoadNetwork } from "../../protocol/roads.js";
+import { SeededRandom } from "../../sim/random.js";
+import { standInSuite } from "../../sim/routings/stand-in-crypto.js";
+import { VirtualClock } from "../../sim/virtual-clock.js";
+import { VirtualFleet } from "../../sim/virtual-fleet.js";
+
+const DELAY_MS = 40;
+const NODE_TIMEOUT_MS = 12_000;
+const RANGE_M = 250;
+
+export interface GuidedNode {
+  certificate: Certificate;
+  navigator: Navigator;
+  track: Track | undefined;
+  /** The nodes in its radio range. */
+  neighbors: GuidedNode[];
+  onEvent(event: RouteEvent): void;
+}
+
+export class GuidedFleet {
+  readonly clock = new VirtualClock();
+  /** Sees each message, and may change it. One for which it returns nothing is lost. */
+  carry: <M extends GuidanceUp | GuidanceDown>(message: M) => M | undefined = (message) => message;
+  private readonly random = new SeededRandom(1);
+  private readonly authority = new VirtualFleet(standInSuite, this.random);
+  private readonly nodes = new Map<Address, GuidedNode>();
+  private controller: { core: RoadGuidance; view: NetworkView; stop(): void } | undefined;
+
+  /** `set` holds settings as `key=value`. */
+  startController(network: RoadNetwork | undefined, set: string[] = [], keeper?: Keeper): RoadGuidance {
+    this.stopController();
+    const { alarms, stop } = this.clock.coreAlarms();
+    const view = new NetworkView(this.clock.now, NODE_TIMEOUT_MS);
+    const core = new RoadGuidance({
+      network,
+      settings: guidanceSettingsOf(configFrom(GUIDANCE_SETTINGS, set)),
+      alarms,
+      view,
+      keeper,
+      addressOf: (id) => this.authority.fleet.addressOf(id),
+      send: ({ address }, message) =>
+        this.deliver(message, (got) => this.nodes.get(address)?.navigator.handleDown(got)),
+    });
+    this.controller = { core, view, stop };
+    return core;
+  }
+
+  stopController(): void {
+    this.controller?.stop();
+    this.controller = undefined;
+  }
+
+  add(id: string, claims: Partial<Claims> = {}): GuidedNode {
+    const { clock, random } = this;
+    const identity = this.authority.enroll(id, claims);
+    const { certificate } = identity;
+    const navigator = new Navigator({
+      context: { alarms: clock.alarms, identity, random },
+      position: { motion: () => node.track && advance(node.track, clock.nowMs - node.track.atMs) },
+      neighbors: {
+        all: () =>
+          node.neighbors.map((other) => ({
+            address: other.certificate.address,
+            peer: new Peer(other.certificate),
+            track: other.track,
+          })),
+      },
+      isControllerReachable: () => this.controller !== undefined,
+      sendUp: (message) => this.deliver(message, (got) => this.controller?.core.handle(this.known(node), got)),
+      sendToNode: (address, body) =>
+        clock.after(1, () => this.nodes.get(address)?.navigator.handleFromNode({ certificate }, body)),
+      onEvent: (event) => node.onEvent(event),
+    });
+    const node: GuidedNode = { certificate, navigator, track: undefined, neighbors: [], onEvent: () => {} };
+    this.nodes.set(certificate.address, node);
+    return node;
+  }
+
+  /** Puts a node somewhere, and has it report. Undefined is a lost fix. */
+  report(node: GuidedNode, motion: Motion | undefined): void {
+    node.track = motion && trackOf(motion, this.clock.nowMs);
+    if (!this.controller) return;
+    const known = this.known(node);
+    this.controller.view.update(known, { type: "report", motion: motion ?? null, rangeM: RANGE_M, neighbors: [] });
+    this.controller.core.observe(known);
+  }
+
+  private known({ certificate }: GuidedNode): KnownNode {
+    return this.controller?.view.admit(certificate) as KnownNode;
+  }
+
+  private deliver<M extends GuidanceUp | GuidanceDown>(message: M, handle: (message: M) => void): void {
+    const carried = this.carry(message);
+    if (carried) this.clock.after(DELAY_MS, () => handle(carried));
+  }
+}

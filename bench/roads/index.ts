@@ -1,0 +1,85 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { print, printTable } from "../../cli/output.js";
+import { UserError } from "../../protocol/support/errors.js";
+import { CITIES } from "../city/runs.js";
+import { isInstalled } from "../lab/shell.js";
+import type { BenchOptions } from "../options.js";
+import { makeScenario } from "./scenario.js";
+import { type Method, type Outcome, runSumo } from "./sumo-run.js";
+
+const [STATIC, DEVICE, EQUABILITY] = ["Static shortest paths", "SUMO's rerouting device", "Equability alone"];
+const METHODS: Record<string, Method> = {
+  [STATIC]: { sumo: [] },
+  [DEVICE]: { sumo: ["--device.rerouting.probability", "1", "--device.rerouting.period", "10"] },
+  [EQUABILITY]: { set: ["roads.criterion=equability", "roads.count_guided=false"] },
+  Roadhop: { set: [] },
+};
+
+interface Part {
+  city: string;
+  tripsPerHour: number;
+  without?: string;
+}
+
+/** On static routes a trip takes two to three times as long as on empty roads when "busy", and longer when "jammed". */
+const PARTS: Record<string, Part> = {
+  "bologna-busy": { city: CITIES.Bologna, tripsPerHour: 3600 },
+  // Equability alone already jams the busy town, and its runs take most of the benchmark's time.
+  "bologna-jammed": { city: CITIES.Bologna, tripsPerHour: 4500, without: EQUABILITY },
+  "wildau-busy": { city: CITIES.Wildau, tripsPerHour: 4000 },
+};
+
+async function runSeed(
+  { city, tripsPerHour, without }: Part,
+  shared: string,
+  seed: number,
+): Promise<Record<string, Outcome>> {
+  const dir = mkdtempSync(join(tmpdir(), "roadhop-roads-"));
+  try {
+    const scenario = await makeScenario(join(shared, "data/sumo", `${city}.net.xml.gz`), tripsPerHour, seed, dir);
+    const outcomes: Record<string, Outcome> = {};
+    for (const [name, method] of Object.entries(METHODS))
+      if (name !== without) outcomes[name] = await runSumo(scenario, method, dir);
+    return outcomes;
+  } finally {
+    rmSync(dir, { recursive: true, force: true });
+  }
+}
+
+function report(seeds: Record<string, Outcome>[]): void {
+  const each = (name: string, key: keyof Outcome): number[] => seeds.map((outcomes) => outcomes[name]?.[key] ?? 0);
+  const sum = (name: string, key: keyof Outcome): number => each(name, key).reduce((all, value) => all + value, 0);
+  const against = (name: string, baseline: string): string => {
+    const percent = 100 * (sum(name, "meanTripS") / sum(baseline, "meanTripS") - 1);
+    return name === baseline ? "-" : `${percent > 0 ? "+" : ""}${percent.toFixed(1)}%`;
+  };
+  printTable(
+    ["METHOD", "MEAN TRIP", "BY SEED", "VS STATIC", "VS DEVICE", "LOAD SPREAD", "LENGTH", "TELEPORTS", "ROUTES MISSED"],
+    Object.keys(seeds[0] ?? {}).map((name) => [
+      name,
+      `${(sum(name, "meanTripS") / seeds.length).toFixed(0)} s`,
+      each(name, "meanTripS").map(Math.round).join(" "),
+      against(name, STATIC),
+      against(name, DEVICE),
+      (sum(name, "loadSpread") / seeds.length).toFixed(1),
+      `${(sum(name, "meanLengthM") / seeds.length).toFixed(0)} m`,
+      sum(name, "teleports"),
+      sum(name, "routes") > 0 ? `${sum(name, "missed")} of ${sum(name, "routes")}` : null,
+    ]),
+  );
+}
+
+/** Real SUMO in a closed loop with the guidance cores, beside its baselines on the same trips. */
+export async function run({ only, runs = 5, shared }: BenchOptions): Promise<void> {
+  if (!isInstalled("sumo")) throw new UserError("This benchmark needs SUMO: apt-get install sumo");
+  const parts = Object.entries(PARTS).filter(([name]) => !only || only.some((wanted) => name.includes(wanted)));
+  if (parts.length === 0) throw new UserError(`The parts are ${Object.keys(PARTS).join(", ")}.`);
+  for (const [name, part] of parts) {
+    const seeds: Record<string, Outcome>[] = [];
+    for (let seed = 1; seed <= runs; seed++) seeds.push(await runSeed(part, shared, seed));
+    print(`\n${name}: ${part.tripsPerHour} trips an hour`);
+    report(seeds);
+  }
+}
