@@ -1,6 +1,7 @@
 import type { DownlinkMessage } from "../protocol/control.js";
 import type { DropReason } from "../protocol/drop-reasons.js";
 import { MembershipSchema } from "../protocol/group-packets.js";
+import { isGuidance } from "../protocol/guidance.js";
 import { type Packet, PacketKind } from "../protocol/packet.js";
 import { type Fix, randomUint } from "../protocol/ports.js";
 import { decodeCbor } from "../protocol/support/cbor.js";
@@ -19,6 +20,7 @@ import { GroupReceiver } from "./groups/group-receiver.js";
 import { Memberships } from "./groups/memberships.js";
 import { OwnSessions } from "./groups/own-sessions.js";
 import { installTree } from "./groups/tree-entry.js";
+import { Navigator } from "./guidance/navigator.js";
 import { Roaming } from "./handover/roaming.js";
 import { Mesh } from "./mesh.js";
 import type { Neighbor } from "./neighbors/neighbor.js";
@@ -30,6 +32,8 @@ import { Revocations } from "./revocations.js";
 import { Statistics } from "./statistics.js";
 import { Views } from "./views.js";
 import { Warnings } from "./warnings/warnings.js";
+
+const GUIDANCE_LIFETIME_MS = 2000;
 
 /** The core of a node. Events come in by its `handle…` methods and its alarms; effects go out through its host. */
 export class Agent {
@@ -46,6 +50,7 @@ export class Agent {
   readonly memberships: Memberships;
   readonly warnings: Warnings;
   readonly revocations: Revocations;
+  readonly navigator: Navigator;
   private readonly deliveries: DeliveryLog;
   private readonly mesh: Mesh;
   private readonly sender: MessageSender;
@@ -99,6 +104,16 @@ export class Agent {
     this.groupReceiver = new GroupReceiver(mesh, this.memberships, this.inbox, this.deliveries);
     this.warnings = new Warnings(mesh, this.deliveries);
     this.revocations = new Revocations(mesh);
+    this.navigator = new Navigator({
+      context,
+      position: mesh.position,
+      neighbors: mesh.neighbors,
+      sendUp: (message) => this.channel.send(message),
+      isControllerReachable: () => this.channel.isOpen,
+      sendToNode: (to, body) =>
+        transport.send({ kind: PacketKind.guidance, to, body, expiresAtMs: context.now() + GUIDANCE_LIFETIME_MS }),
+      onEvent: (event) => parts.host.tripChanged?.(event),
+    });
     this.views = new Views(context, mesh.neighbors, mesh.handshakes, peers, mesh.flows);
   }
 
@@ -185,6 +200,7 @@ export class Agent {
     if (kind === PacketKind.receipt) this.sender.handleReceipt(body, from);
     else if (kind === PacketKind.echo) this.echoes.handleProbe(packet, body);
     else if (kind === PacketKind.echoReply) this.echoes.handleReply(body, from);
+    else if (kind === PacketKind.guidance) this.navigator.handleFromNode(from, body);
     else if (kind === PacketKind.handover) this.roaming.handleNotice(body, from);
     else if (kind === PacketKind.membership) {
       const message = decodeCbor(body, MembershipSchema);
@@ -203,6 +219,7 @@ export class Agent {
     else if (message.type === "session") this.sessions.handleAnswer(message);
     else if (message.type === "members") this.sessions.handleMembers(message);
     else if (message.type === "tree") installTree(this.mesh, message);
+    else if (isGuidance(message)) this.navigator.handleDown(message);
     else this.inspection.handle(message);
   }
 

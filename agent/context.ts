@@ -1,7 +1,7 @@
 import type { Address } from "../protocol/address.js";
 import type { Identity } from "../protocol/certificate.js";
 import type { DropReason } from "../protocol/drop-reasons.js";
-
+import type { RouteEvent } from "../protocol/guidance.js";
 import type { Outbox, Randomness, Store } from "../protocol/ports.js";
 import type { AgentSettings } from "../protocol/settings.js";
 import type { Alarms } from "../protocol/support/alarms.js";
@@ -29,6 +29,7 @@ export interface AgentHost {
   neighborChanged(id: string, change: "joined" | "left"): void;
   /** Another device has proved that it holds this node's key. */
   twinHeard(): void;
+  tripChanged?(event: RouteEvent): void;
   /** Sees what a packet held, sealed or not yet, as it is dropped. */
   dropped?(reason: DropReason, content: Buffer): void;
 }

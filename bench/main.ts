@@ -26,6 +26,8 @@ const BENCHMARKS: Record<string, () => Promise<{ run(options: BenchOptions): Pro
   "hit-ratio": () => import("./hit-ratio.js"),
   sessions: () => import("./sessions/index.js"),
   warnings: () => import("./warnings.js"),
+  roads: () => import("./roads/index.js"),
+  "roads-update": () => import("./roads/update.js"),
 };
 
 // An exit, unlike a signal's default, lets each lab remove its namespaces.

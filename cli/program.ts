@@ -9,6 +9,7 @@ import { MAX_LIFETIME_MS } from "../protocol/packet.js";
 import { addGroupCommands } from "./grammar/groups.js";
 import { command, configured, json, NODE, timeout } from "./grammar/kit.js";
 import { addMeasureCommands } from "./grammar/measure.js";
+import { addRoadCommands } from "./grammar/roads.js";
 import { numberFrom, repeated } from "./options.js";
 import { PLANNERS } from "./planners/index.js";
 import { addSimFlags } from "./sim-flags.js";
@@ -101,6 +102,9 @@ export function buildProgram(): Command {
     .addOption(json());
 
   addGroupCommands(program);
+
+  program.commandsGroup("Drive:");
+  addRoadCommands(program);
   addMeasureCommands(program);
 
   program.commandsGroup("Plan offline:");

@@ -15,6 +15,7 @@ import type {
 } from "../protocol/views.js";
 import { Connection, RoadhopError } from "./connection.js";
 import { type GroupClient, groupClient } from "./groups.js";
+import { type GuidanceClient, guidanceClient } from "./guidance.js";
 
 const DEFAULT_STATE_DIR = "/var/lib/roadhop";
 
@@ -35,7 +36,7 @@ export interface ListenOptions {
 }
 
 /** A connection to the agent on this machine. */
-export interface Client extends GroupClient {
+export interface Client extends GroupClient, GuidanceClient {
   status(): Promise<Status>;
   neighbors(): Promise<NeighborView[]>;
   flows(): Promise<FlowView[]>;
@@ -116,6 +117,7 @@ export async function connect(path: string = process.env.ROADHOP_STATE_DIR ?? DE
     watchPosition: (onChange) => watch("position", onChange),
     ping: (to, options) => connection.request("ping", { ...options, to }),
     traceroute: (to, options) => connection.request("traceroute", { ...options, to }),
+    ...guidanceClient(connection, handlers),
     closed: connection.closed,
     close: () => connection.close(),
   };

@@ -1,5 +1,16 @@
 // The package's whole public interface.
 export type {
+  Guidance,
+  Place,
+  Route,
+  RouteEvent,
+  RouteOptions,
+  RouteReason,
+  RouteSection,
+  Trip,
+  Turn,
+} from "../protocol/guidance.js";
+export type {
   Area,
   AreaOptions,
   AttachmentView,
@@ -26,3 +37,4 @@ export type {
 } from "../protocol/views.js";
 export { type Client, connect, type ListenOptions, type Submission } from "./client.js";
 export { RoadhopError } from "./connection.js";
+export { type RouteFeatures, toGeoJson, toGpx } from "./guidance.js";

@@ -8,7 +8,15 @@ import type { SettingTable, Values } from "./setting.js";
 import { readText } from "./text-file.js";
 
 const ENV_PREFIX = "ROADHOP_";
-const PATH_KEYS = ["identity.dir", "state.dir", "broker.dir", "controller.ca_file", "record.dir"];
+const PATH_KEYS = [
+  "identity.dir",
+  "state.dir",
+  "broker.dir",
+  "controller.ca_file",
+  "record.dir",
+  "zones.file",
+  "roads.network",
+];
 const ALL_KEYS = [...Object.keys(AGENT_SETTINGS), ...Object.keys(CONTROLLER_SETTINGS)];
 
 export interface ConfigSource {

@@ -6,6 +6,7 @@ import { MAX_ROUTE_HOPS } from "../protocol/packet.js";
 import { DEFAULT_ZONE } from "../protocol/topics.js";
 import { BACKHAUL_SETTINGS } from "./backhaul-settings.js";
 import { AGENT_FIELD_SETTINGS, CONTROLLER_FIELD_SETTINGS } from "./field-settings.js";
+import { GUIDANCE_SETTINGS } from "./guidance-settings.js";
 import { brokerUrls, hostPort, number, oneOf, optional, path, setting, type Values, wholeNumber } from "./setting.js";
 
 export const SETTINGS_FORMAT = 1;
@@ -96,6 +97,7 @@ export const CONTROLLER_SETTINGS = {
   "groups.radio_megabits": number(0.01, 10_000, 3),
   "groups.radio_energy_per_bit": number(0, 1e9, 10),
   "rei.max_records": wholeNumber(100, 1_000_000_000, 5_000_000),
+  ...GUIDANCE_SETTINGS,
 };
 
 /** Paths are absolute once loaded, and `state.dir` is always set. */

@@ -6,6 +6,7 @@ import type { ControllerSettings } from "../protocol/settings.js";
 import type { Alarms } from "../protocol/support/alarms.js";
 import type { ZonePlan } from "../protocol/zones.js";
 import type { BackhaulGraph } from "./backhaul-graph.js";
+import type { RoadGuidanceParts } from "./guidance/road-guidance.js";
 import type { KnownNode, NetworkView } from "./network-view.js";
 import type { Tree, TreeProblem } from "./planners/eemsfv/problem.js";
 import type { FlowPlan, FlowProblem } from "./planners/pfs/problem.js";
@@ -39,6 +40,7 @@ export interface ControllerParts {
   history: MobilityHistory;
   /** Without them, the quick plans stand. */
   planners?: HeavyPlanners | undefined;
+  roads?: Pick<RoadGuidanceParts, "network" | "settings" | "keeper"> | undefined;
 }
 
 export type Counters = Record<

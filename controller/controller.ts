@@ -1,4 +1,5 @@
 import { type DownlinkMessage, decodeUplink, encodeControl, type Up, type UplinkMessage } from "../protocol/control.js";
+import { type GuidanceUp, isGuidance } from "../protocol/guidance.js";
 import { decodePeer, type PeerMessage } from "../protocol/peer-messages.js";
 import { randomUint } from "../protocol/ports.js";
 import { MalformedError } from "../protocol/support/errors.js";
@@ -7,6 +8,7 @@ import { AgentChannels } from "./agent-channels.js";
 import { BackhaulGraph } from "./backhaul-graph.js";
 import type { ControllerContext, ControllerParts, Counters } from "./context.js";
 import { Sessions } from "./groups/sessions.js";
+import { RoadGuidance } from "./guidance/road-guidance.js";
 import { Attachments } from "./handover/attachments.js";
 import { FlowPreparer } from "./handover/flow-preparer.js";
 import { MoveHistory } from "./handover/move-history.js";
@@ -40,6 +42,7 @@ export class Controller {
   readonly sessions: Sessions;
   readonly inspector: Inspector;
   readonly revocations: Revocations;
+  readonly guidance: RoadGuidance | undefined;
   private readonly channels: AgentChannels;
   private readonly routes: RouteService;
   private readonly history: MoveHistory;
@@ -63,7 +66,7 @@ export class Controller {
     const federation: Federation =
       settings.zone === DEFAULT_ZONE
         ? new Central(context, {
-            reported: (node) => this.observe(node),
+            reported: (node) => this.guidance?.observe(node),
             attached: (node, attachment) => this.attachments.apply(node, attachment),
             handedOver: (record) => this.attachments.note(record),
           })
@@ -75,6 +78,15 @@ export class Controller {
     this.inspector = new Inspector(view, context.send, randomUint(parts.random, 4));
     this.routes = new RouteService(context, this.inspector);
     this.sessions = new Sessions(context);
+    this.guidance =
+      parts.roads &&
+      new RoadGuidance({
+        ...parts.roads,
+        alarms,
+        view,
+        send: context.send,
+        addressOf: (id) => context.identity.fleet.addressOf(id),
+      });
     this.history = new MoveHistory(parts.history, alarms);
     this.attachments = new Attachments(context, this.history, {
       moved: (vehicle) => this.sessions.handleMoved(vehicle),
@@ -158,7 +170,7 @@ export class Controller {
       place(this.context, node);
       federation.changed(node, "report");
       this.revocations.compare(message.revocations ?? 0, (reply) => this.send(node, reply));
-      this.observe(node);
+      this.guidance?.observe(node);
     } else if (message.type === "rei") {
       const last = message.records.at(-1);
       if (!last || !archive.add(node.address, message.outbox, message.records)) return;
@@ -169,7 +181,12 @@ export class Controller {
     else this.answer(node, message);
   }
 
-  private observe(_node: KnownNode): void {}
+  /** A fog controller with no map leaves guidance to the central one. While that is away, vehicles turn to the RSUs. */
+  private guide(node: KnownNode, message: GuidanceUp): void {
+    const { settings, roads, federation } = this.context;
+    if (settings.zone === DEFAULT_ZONE || roads?.network) this.guidance?.handle(node, message);
+    else federation.passUp(node, message);
+  }
 
   /** Requests that a fog controller may pass upward. */
   private answer(node: KnownNode, message: UplinkMessage): void {
@@ -178,6 +195,7 @@ export class Controller {
     else if (message.type === "session") this.sessions.handleRequest(node, message);
     else if (message.type === "session-end") this.sessions.handleEnd(node, message);
     else if (message.type === "members") this.sessions.handleMembers(node, message);
+    else if (isGuidance(message)) this.guide(node, message);
     else if (this.inspector.handle(node, message)) this.context.federation.passUp(node, message);
   }
 

@@ -1,11 +1,12 @@
 import { type Address, formatAddress } from "../protocol/address.js";
-import type { MapOverlays, MapPoint } from "../protocol/map-view.js";
+import type { MapOverlays, MapPoint, MapRoad } from "../protocol/map-view.js";
 import { round } from "../protocol/support/numbers.js";
 import type { Controller } from "./controller.js";
 import { CLASS_ORDER } from "./groups/session.js";
 import { describeBackhaul } from "./status.js";
 
 const HANDOVER_SHOWN_MS = 60_000;
+const MOST_ROUTES_SHOWN = 200;
 
 /** What the live map draws over the nodes and their radio links. */
 export function overlaysOf(controller: Controller): MapOverlays {
@@ -14,6 +15,7 @@ export function overlaysOf(controller: Controller): MapOverlays {
   const idOf = (address: Address): string => view.get(address)?.certificate.id ?? formatAddress(address);
   const suspended = controller.sessions.all().filter(({ state }) => state === "suspended");
   return {
+    ...guidanceOverlays(controller),
     zones: zones.zones.map(({ id, area, rings }) => ({
       id,
       area: area ?? null,
@@ -53,5 +55,20 @@ export function overlaysOf(controller: Controller): MapOverlays {
       state,
       edges: links.map(([from, to]): [string, string] => [idOf(from), idOf(to)]),
     })),
+  };
+}
+
+export function roadsOf({ guidance }: Controller): MapRoad[] {
+  return guidance?.geometry()?.sections.map(({ id, shape }) => ({ section: id, points: shape })) ?? [];
+}
+
+function guidanceOverlays({ guidance }: Controller): Pick<MapOverlays, "roadLoads" | "guidedRoutes"> {
+  const snapshot = guidance?.snapshot();
+  if (!guidance || !snapshot) return {};
+  return {
+    roadLoads: snapshot.sections.map(({ id, load, closed }) => ({ section: id, load, closed })),
+    guidedRoutes: snapshot.routes
+      .slice(0, MOST_ROUTES_SHOWN)
+      .map(({ id }) => ({ vehicle: id, points: guidance.lineOf(id) })),
   };
 }

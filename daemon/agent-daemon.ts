@@ -25,6 +25,7 @@ import type { Status } from "../protocol/views.js";
 import { AgentApi } from "./agent-api.js";
 import { statusOf } from "./agent-status.js";
 import { loadIdentity, loadTls } from "./fleet/key-files.js";
+import { GuidanceApi } from "./guidance-api.js";
 import { Air } from "./instruments/air.js";
 import { openInstruments } from "./instruments/index.js";
 import { IpDevice } from "./ip-device.js";
@@ -49,6 +50,7 @@ class AgentDaemon {
   private readonly twinAlarm: Alarm;
   private agent: Agent | undefined;
   private api: AgentApi | undefined;
+  private guidanceApi: GuidanceApi | undefined;
   private uplink: Uplink | undefined;
   private wires: BackhaulSocket | undefined;
 
@@ -97,6 +99,7 @@ class AgentDaemon {
 
     const status = (): Status => statusOf({ agent, config, radio, ip, problems, startedAtMs });
     this.api = new AgentApi(agent, status);
+    this.guidanceApi = new GuidanceApi(agent.navigator);
     const instruments = await openInstruments({
       agent,
       air: this.air,
@@ -106,7 +109,7 @@ class AgentDaemon {
       log: this.log,
       status,
     });
-    server?.offer({ ...this.api.methods(), ...instruments });
+    server?.offer({ ...this.api.methods(), ...this.guidanceApi.methods(), ...instruments });
     if (!config["position.fixed"] && identity.certificate.role !== "server")
       service.own(
         new GpsdSource(config["position.gpsd"], problems, (fix) => {
@@ -168,6 +171,7 @@ class AgentDaemon {
       deliverIp: (packet) => this.ip.write(packet),
       deliverMessage: (message) => this.api?.deliverMessage(message) ?? false,
       deliverReceipt: (receipt) => this.api?.deliverReceipt(receipt),
+      tripChanged: (event) => this.guidanceApi?.announce(event),
       neighborChanged: (id, change) => {
         this.log.debug(`Neighbour ${id} ${change}.`);
         this.api?.announce("neighbors");

@@ -3,16 +3,18 @@ import { join } from "node:path";
 import { schedule } from "node-cron";
 import * as v from "valibot";
 import { controllerSettingsOf } from "../config/core-settings.js";
+import { guidanceSettingsOf } from "../config/guidance-settings.js";
 import type { ControllerConfig } from "../config/schema.js";
 import { loadZones } from "../config/zones-file.js";
 import { Controller } from "../controller/controller.js";
-import { overlaysOf } from "../controller/overlays.js";
+import { overlaysOf, roadsOf } from "../controller/overlays.js";
 import { describeController } from "../controller/status.js";
 import { ControllerPort } from "../controller-link/controller-port.js";
 import { AlarmDriver, monotonicMs, systemRandom } from "../hal/clock.js";
 import { ControllerDatabase } from "../hal/controller-database.js";
 import { type Log, Problems } from "../hal/problems.js";
 import { SqliteReiArchive } from "../hal/rei-archive.js";
+import { readRoadNetwork } from "../hal/roads/index.js";
 import type { Fleet } from "../protocol/certificate.js";
 import { CONTROLLER_SOCKET } from "../protocol/local-api.js";
 import { randomUint } from "../protocol/ports.js";
@@ -23,6 +25,7 @@ import type { ControllerStatus } from "../protocol/views.js";
 import { NO_ZONES, type ZonePlan } from "../protocol/zones.js";
 import { method, revocationsMethod } from "./api-server.js";
 import { loadIdentity, loadTls } from "./fleet/key-files.js";
+import { roadsMethods } from "./guidance-api.js";
 import { openControllerSite } from "./http/controller-site.js";
 import { PlannerWorker } from "./planner-worker.js";
 import { Service } from "./service.js";
@@ -46,6 +49,8 @@ export async function startController(
     if (role !== "controller")
       throw new UserError(`${config["identity.dir"]} holds the keys of ${id}, which is not a controller.`);
     const zones = zonesOf(config);
+    const roadFile = config["roads.network"];
+    const network = roadFile ? await readRoadNetwork(roadFile, config["roads.origin"]) : undefined;
     const server = await service.openApi(config["state.dir"], CONTROLLER_SOCKET, problems);
     const database = service.own(new ControllerDatabase(join(config["state.dir"], "controller.db"), problems));
     const archive = service.own(new SqliteReiArchive(database));
@@ -67,6 +72,7 @@ export async function startController(
       random: systemRandom,
       archive,
       history: database,
+      roads: { network, settings: guidanceSettingsOf(config), keeper: database.strictSlot("roads") },
       planners: {
         flows: (problem, limitMs, done) => void worker.flows(problem, limitMs).then(done),
         tree: (problem, limitMs, done) => void worker.tree(problem, limitMs).then(done),
@@ -115,6 +121,7 @@ export async function startController(
       status,
       revocations: revocationsMethod(controller.revocations),
       rei: method(ReiParams, ({ limit }) => archive.latest(limit)),
+      ...(controller.guidance && roadsMethods(controller.guidance)),
     });
     mapUrl = await openControllerSite({
       config,
@@ -125,6 +132,7 @@ export async function startController(
       log,
       status,
       overlays: () => overlaysOf(controller),
+      roads: () => roadsOf(controller),
     });
     const kind = zone === DEFAULT_ZONE ? "controller" : `fog controller of zone ${zone}`;
     log.info(

@@ -2,6 +2,10 @@ import { SaxesParser } from "saxes";
 import { UserError } from "../protocol/support/errors.js";
 import type { TextStream } from "./text-stream.js";
 
+const MAX_DEPTH = 100;
+/** From one tag to the next. The parser holds that much in memory. */
+const MAX_RUN_CHARACTERS = 8_000_000;
+
 export type Attributes = Record<string, string | undefined>;
 
 export interface XmlHandlers {
@@ -21,9 +25,11 @@ export function rootElementOf(head: string): string | undefined {
 
 export async function parseXml(file: TextStream, handlers: XmlHandlers): Promise<void> {
   const parser = new SaxesParser();
-  let [text, hasBegun] = ["", false];
+  let [text, hasBegun, depth, sinceTag] = ["", false, 0, 0];
+  const refusal = (cause: string): UserError => new UserError(`${file.path}, line ${parser.line}: ${cause}`);
   parser.on("opentag", ({ name, attributes }) => {
-    text = "";
+    [text, sinceTag] = ["", 0];
+    if (++depth > MAX_DEPTH) throw refusal(`elements are nested more than ${MAX_DEPTH} deep`);
     handlers.open(localName(name), attributes, parser.line);
   });
   if (handlers.close) {
@@ -32,14 +38,17 @@ export async function parseXml(file: TextStream, handlers: XmlHandlers): Promise
         text += more;
       });
     }
-    parser.on("closetag", ({ name }) => handlers.close?.(localName(name), text.trim()));
   }
+  parser.on("closetag", ({ name }) => {
+    depth--;
+    handlers.close?.(localName(name), text.trim());
+  });
   parser.on("error", (error) => {
-    throw new UserError(
-      `${file.path}, line ${parser.line}: not well-formed XML (${error.message.replace(/^\d+:\d+: /, "")})`,
-    );
+    throw refusal(`not well-formed XML (${error.message.replace(/^\d+:\d+: /, "")})`);
   });
   for await (const chunk of file.text()) {
+    sinceTag += chunk.length;
+    if (sinceTag > MAX_RUN_CHARACTERS) throw refusal(`a tag or text is longer than ${MAX_RUN_CHARACTERS} characters`);
     // Editors leave blank lines before the declaration, which XML forbids.
     parser.write(hasBegun ? chunk : chunk.trimStart());
     hasBegun = true;

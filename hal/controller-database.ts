@@ -1,4 +1,5 @@
 import type { MobilityHistory, MoveCount } from "../protocol/ports.js";
+import { UserError } from "../protocol/support/errors.js";
 import { Database, type Migrations } from "./database.js";
 import type { Problems } from "./problems.js";
 
@@ -15,6 +16,11 @@ const MIGRATIONS: Migrations = [
    ) WITHOUT ROWID;
    CREATE TABLE state (key TEXT PRIMARY KEY, value BLOB NOT NULL);`,
 ];
+
+interface Slot<Outcome> {
+  load(): Buffer | undefined;
+  save(value: Buffer): Outcome;
+}
 
 export class ControllerDatabase extends Database implements MobilityHistory {
   constructor(path: string, problems: Problems) {
@@ -34,11 +40,23 @@ export class ControllerDatabase extends Database implements MobilityHistory {
     });
   }
 
-  /** One value that outlives a restart. */
-  slot(key: string): { load(): Buffer | undefined; save(value: Buffer): void } {
+  /** One value that outlives a restart. `save` returns whether it is on disk. */
+  slot(key: string): Slot<boolean> {
     return {
       load: () => this.rows<{ value: Buffer }>("SELECT value FROM state WHERE key = ?", key)[0]?.value,
-      save: (value) => void this.write(() => this.run("INSERT OR REPLACE INTO state VALUES (?, ?)", key, value)),
+      save: (value) => this.write(() => this.run("INSERT OR REPLACE INTO state VALUES (?, ?)", key, value)),
+    };
+  }
+
+  /** For an operator's change, which is refused if it cannot be kept. */
+  strictSlot(key: string): Slot<void> {
+    const { load, save } = this.slot(key);
+    return {
+      load,
+      save(value) {
+        if (!save(value))
+          throw new UserError('The database cannot be written, so nothing was changed. See "roadhop status".');
+      },
     };
   }
 }

@@ -3,6 +3,7 @@
 import * as v from "valibot";
 import { MAX_GROUPS } from "./certificate.js";
 import { AddressSchema, Count, listOf, MotionSchema, Name, Path, Relays, within } from "./control-fields.js";
+import { GUIDANCE_DOWN, GUIDANCE_UP } from "./guidance.js";
 import { Epoch, FixedSchema, HANDOVER_DOWN, HANDOVER_UP } from "./handover.js";
 import { INSPECTION_DOWN, INSPECTION_UP } from "./inspection.js";
 import type { PeerMessage } from "./peer-messages.js";
@@ -63,6 +64,7 @@ export const Uplink = v.variant("type", [
   ...HANDOVER_UP,
   ...SESSION_UP,
   ...INSPECTION_UP,
+  ...GUIDANCE_UP,
 ]);
 
 export const Downlink = v.variant("type", [
@@ -104,6 +106,7 @@ export const Downlink = v.variant("type", [
   ...HANDOVER_DOWN,
   ...SESSION_DOWN,
   ...INSPECTION_DOWN,
+  ...GUIDANCE_DOWN,
 ]);
 
 const Health = v.object({

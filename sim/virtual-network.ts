@@ -1,6 +1,6 @@
 import { Agent } from "../agent/agent.js";
 import type { AgentHost } from "../agent/context.js";
-import type { ControllerHost, HeavyPlanners } from "../controller/context.js";
+import type { ControllerHost, ControllerParts, HeavyPlanners } from "../controller/context.js";
 import { Controller } from "../controller/controller.js";
 import { isWire, wireEndpoint } from "../protocol/backhaul.js";
 import type { Identity } from "../protocol/certificate.js";
@@ -162,7 +162,7 @@ export class VirtualNetwork {
     return node;
   }
 
-  startController(identity: Identity, settings: ControllerSettings): Controller {
+  startController(identity: Identity, settings: ControllerSettings, roads?: ControllerParts["roads"]): Controller {
     const { clock, random, zones, planners } = this;
     const { zone } = settings;
     this.runs.get(zone)?.stopAlarms();
@@ -194,6 +194,7 @@ export class VirtualNetwork {
       host,
       archive,
       history: archive,
+      roads,
       planners,
     });
     this.controllers.set(zone, controller);

@@ -11,6 +11,7 @@ export const PLANNERS = {
   temporal: (): Promise<Planner> => import("./temporal.js"),
   flows: (): Promise<Planner> => import("./flows.js"),
   multicast: (): Promise<Planner> => import("./multicast.js"),
+  roads: (): Promise<Planner> => import("./roads.js"),
 };
 
 export type PlannerKind = keyof typeof PLANNERS;

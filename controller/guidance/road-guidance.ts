@@ -22,7 +22,7 @@ import { type Keeper, Operator, type RoadName } from "./operator.js";
 import { RoadMap } from "./road-map.js";
 import { Router } from "./router.js";
 import { Trips } from "./trips.js";
-import { geometryOf, snapshotOf, tableOf } from "./views.js";
+import { geometryOf, lineOf, snapshotOf, tableOf } from "./views.js";
 import { WorkQueue } from "./work-queue.js";
 
 const TICK_MS = 1000;
@@ -125,6 +125,13 @@ export class RoadGuidance {
   /** Null with no road network. It never changes. */
   geometry(): RoadsGeometry | null {
     return this.running ? geometryOf(this.running.roads.map) : null;
+  }
+
+  /** The sections of a guided vehicle's route, as one line. */
+  lineOf(id: string): [lat: number, lon: number][] {
+    const { roads, trips } = this.needed();
+    const sections = trips.riders.get(this.parts.addressOf(id))?.path.sections ?? [];
+    return sections.flatMap((section) => lineOf(roads.map.section(section).shape));
   }
 
   private needed(): Running {

@@ -1,4 +1,5 @@
 // What the operator and a live map see of guidance.
+import type { LatLon } from "../../protocol/geometry.js";
 import type { JunctionRow, RoadsGeometry, RoadsSnapshot } from "../../protocol/guidance.js";
 import { equabilityOf, showPlace } from "../../protocol/roads.js";
 import { UserError } from "../../protocol/support/errors.js";
@@ -12,6 +13,10 @@ import type { Rider } from "./trip.js";
 
 const MAX_ROWS = 1000;
 
+export function lineOf(shape: readonly LatLon[]): [lat: number, lon: number][] {
+  return shape.map(({ lat, lon }) => [round(lat, 6), round(lon, 6)]);
+}
+
 export function geometryOf({ network }: RoadMap): RoadsGeometry {
   return {
     junctions: network.junctions.map(({ id, lat, lon }) => ({ id, lat: round(lat, 6), lon: round(lon, 6) })),
@@ -19,7 +24,7 @@ export function geometryOf({ network }: RoadMap): RoadsGeometry {
       id,
       name,
       lanes,
-      shape: shape.map(({ lat, lon }) => [round(lat, 6), round(lon, 6)]),
+      shape: lineOf(shape),
     })),
   };
 }

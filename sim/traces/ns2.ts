@@ -6,6 +6,8 @@ import { eachLine } from "./trace-file.js";
 
 /** A standing or slow node is sampled this often, so that it is not taken to have left. */
 const STEP_S = 30;
+/** Every step up to the last order is written out, so a wild time would never end. */
+const LATEST_S = 7 * 86_400;
 const ORDER =
   /^(?:\$ns_?\s+at\s+(\S+)\s+")?\\?\$node_\(([^)]+)\)\s+(?:set\s+([XYZ])_\s+([^\s"]+)|setdest\s+(\S+)\s+(\S+)\s+([^\s"]+))/;
 
@@ -31,6 +33,7 @@ export async function readNs2(file: TraceFile, sink: SampleSink): Promise<void> 
       const [, time = "-1", node, axis, value, x, y, speed] = ORDER.exec(text) ?? [];
       const numbers = (axis ? [time, value] : [time, x, y, speed]).map(Number);
       if (node === undefined || !numbers.every(Number.isFinite)) sink.reject(line, "not a mobility order");
+      else if (Number(time) > LATEST_S) sink.reject(line, "more than a week from the start");
       else if (!axis) insert.run(node, ...numbers, line);
       else if (axis !== "Z")
         insert.run(node, numbers[0], axis === "X" ? numbers[1] : null, axis === "Y" ? numbers[1] : null, null, line);

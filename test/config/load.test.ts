@@ -94,7 +94,9 @@ t.test("a wrong key or value stops the start, with its name and a mend", async (
 });
 
 t.test("the manual lists exactly the settings that exist", async (t) => {
-  const manual = readFileSync(new URL("../../../docs/settings.md", import.meta.url), "utf8");
-  const listed = [...manual.matchAll(/^\| `([a-z_.]+)` \|/gm)].map(([, key]) => key);
+  const manual = ["settings", "guidance"]
+    .map((name) => readFileSync(new URL(`../../../docs/${name}.md`, import.meta.url), "utf8"))
+    .join("\n");
+  const listed = [...manual.matchAll(/^\| `(format|[a-z_]+\.[a-z_.]+)` \|/gm)].map(([, key]) => key);
   t.same(listed.sort(), Object.keys({ ...AGENT_SETTINGS, ...CONTROLLER_SETTINGS }).sort());
 });

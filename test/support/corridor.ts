@@ -62,13 +62,14 @@ export class Corridor extends World {
     for (const zone of controllers) this.startZone(zone);
   }
 
-  startZone(zone) {
+  startZone(zone, roads?) {
     const settings = controllerSettingsOf(
       configFrom(CONTROLLER_SETTINGS, [`controller.zone=${zone}`, ...this.controllerSet]),
     );
     return this.network.startController(
       this.fleet.enroll(zone === "default" ? "controller" : `fog-${zone}`, { role: "controller" }),
       settings,
+      roads,
     );
   }
 

@@ -1,0 +1,65 @@
+// What today's code makes of each kind of sample. The recorder stores the result, and the test compares with it.
+import { Fleet } from "../../protocol/certificate.js";
+import { decodeDownlink, decodeUplink } from "../../protocol/control.js";
+import { sodiumSuite } from "../../protocol/crypto.js";
+import { openEnvelope } from "../../protocol/envelope.js";
+import { decodeBeacon } from "../../protocol/frames/beacon.js";
+import { FrameType } from "../../protocol/frames/header.js";
+import { decodeHello, isProven } from "../../protocol/frames/hello.js";
+import { decodeMulticast, isSignedBy } from "../../protocol/frames/multicast.js";
+import { openUnicast } from "../../protocol/frames/unicast.js";
+import { decodeGroupFragment } from "../../protocol/group-packets.js";
+import { decodePacket, PacketKind } from "../../protocol/packet.js";
+import { decodePeer } from "../../protocol/peer-messages.js";
+import { decodeQuery } from "../../protocol/query.js";
+import { openRevocations } from "../../protocol/revocation.js";
+import { decodeCopy, openWarning } from "../../protocol/warning.js";
+import { VirtualFleet } from "../../sim/virtual-fleet.js";
+import { World } from "../support/world.js";
+
+function readFrame(frame, key) {
+  if (frame[1] === FrameType.unicast) return openUnicast(sodiumSuite, frame, key);
+  if (frame[1] === FrameType.hello) return { ...decodeHello(frame), isProven: isProven(sodiumSuite, frame, key) };
+  const multicast = { ...decodeMulticast(frame), isSigned: isSignedBy(sodiumSuite, frame, key) };
+  return frame[1] === FrameType.beacon ? { ...multicast, beacon: decodeBeacon(multicast.body) } : multicast;
+}
+
+function readPacket(bytes, authorityKey) {
+  const packet = decodePacket(bytes, 0);
+  const fleet = new Fleet(sodiumSuite, authorityKey);
+  const contents = {
+    [PacketKind.query]: () => decodeQuery(packet.payload),
+
+    [PacketKind.controlDown]: () => openEnvelope(fleet, packet.payload),
+    [PacketKind.group]: () => decodeGroupFragment(packet.payload),
+    [PacketKind.revocations]: () => openRevocations(sodiumSuite, packet.payload, authorityKey),
+  };
+  return { ...packet, content: contents[packet.kind]?.() };
+}
+
+const READERS = {
+  frame: readFrame,
+  packet: readPacket,
+  warning: (bytes, authorityKey) => openWarning(new Fleet(sodiumSuite, authorityKey), decodeCopy(bytes).signed),
+  up: decodeUplink,
+  down: decodeDownlink,
+  peer: decodePeer,
+};
+
+/** `name` starts with the kind of sample. Bytes go in and come out as base64. */
+export function read(name, { bytes, key = "" }) {
+  const value = READERS[name.split(" ")[0]](Buffer.from(bytes, "base64"), Buffer.from(key, "base64"));
+  const plain = (_, item) => {
+    if (item instanceof Map) return [...item];
+    return item?.type === "Buffer" ? Buffer.from(item.data).toString("base64") : item;
+  };
+  return JSON.parse(JSON.stringify(value ?? null, plain));
+}
+
+/** A world whose keys never change, so that its nodes can own the stored databases. */
+export function worldOfFixedKeys() {
+  let count = 0;
+  return Object.assign(new World(), {
+    fleet: new VirtualFleet(sodiumSuite, { bytes: (size) => Buffer.alloc(size, ++count) }),
+  });
+}
