@@ -2,6 +2,7 @@ import type { AgentConfig } from "../config/schema.js";
 import { createLog } from "../daemon/log.js";
 import type { Service } from "../daemon/service.js";
 import type { Log } from "../hal/problems.js";
+import { findSupervisor } from "../hal/service-notify.js";
 import { stopSignal, whenAborted } from "./session.js";
 
 export async function runDaemon<Config extends Pick<AgentConfig, "log.level" | "log.format">>(
@@ -10,8 +11,12 @@ export async function runDaemon<Config extends Pick<AgentConfig, "log.level" | "
 ): Promise<void> {
   const stop = stopSignal();
   const log = createLog(config["log.level"], config["log.format"]);
+  process.once("exit", log.flush);
+  const supervisor = await findSupervisor(log);
   const service = await start(config, log);
+  if (supervisor) service.reportTo(supervisor);
   await whenAborted(stop);
   await service.stop();
+  log.flush();
   log.info("Stopped.");
 }
