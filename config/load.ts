@@ -1,18 +1,28 @@
+import { existsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { parse, TomlError } from "smol-toml";
 import * as v from "valibot";
 import { UserError } from "../protocol/support/errors.js";
 import { suggest } from "../protocol/support/suggest.js";
+import { type Daemon, INSTALLED, installationOf } from "./installed.js";
 import { AGENT_SETTINGS, type AgentConfig, CONTROLLER_SETTINGS, type ControllerConfig } from "./schema.js";
 import type { SettingTable, Values } from "./setting.js";
 import { readText } from "./text-file.js";
 
 const ENV_PREFIX = "ROADHOP_";
-const PATH_KEYS = ["identity.dir", "state.dir", "broker.dir", "controller.ca_file"];
+export const PATH_KEYS = [
+  "identity.dir",
+  "state.dir",
+  "broker.dir",
+  "controller.ca_file",
+  "zones.file",
+  "roads.network",
+];
 const ALL_KEYS = [...Object.keys(AGENT_SETTINGS), ...Object.keys(CONTROLLER_SETTINGS)];
 
 export interface ConfigSource {
-  file: string;
+  /** The installed service's by default. */
+  file?: string | undefined;
   /** Each is `key=value`. */
   overrides?: string[] | undefined;
   env?: Record<string, string | undefined>;
@@ -30,8 +40,20 @@ interface Given {
   folder: string;
 }
 
+/** The file that was named, or else that of the first of `daemons` that this machine is set up to run. */
+export function settingsFile({ file }: ConfigSource, daemons: Daemon[] = ["agent", "controller"]): string {
+  const installed = daemons.map((daemon) => INSTALLED[daemon].file);
+  const found = file ?? installed.find(existsSync);
+  if (found !== undefined) return found;
+  throw new UserError(
+    `There is no ${installed.join(" or ")}. Give --config FILE, or set this machine up with "sudo roadhop deploy FOLDER".`,
+  );
+}
+
 /** Defaults, then the file, then the environment, then `--set`. */
-export function loadConfig({ file, overrides = [], env = process.env }: ConfigSource): Config {
+export function loadConfig(source: ConfigSource): Config {
+  const { overrides = [], env = process.env } = source;
+  const file = settingsFile(source);
   const folder = dirname(resolve(file));
   const inFile = fromFile(file, folder);
   const daemon = inFile.some(({ key, readings }) => key === "daemon" && readings[0] === "controller")
@@ -39,7 +61,7 @@ export function loadConfig({ file, overrides = [], env = process.env }: ConfigSo
     : "agent";
   const table: SettingTable = daemon === "controller" ? CONTROLLER_SETTINGS : AGENT_SETTINGS;
   const values = applyAll(table, [...inFile, ...fromEnvironment(env, table), ...overrides.map(fromOverride)], folder);
-  values["state.dir"] ??= env.STATE_DIRECTORY?.split(":")[0] || folder;
+  values["state.dir"] ??= env.STATE_DIRECTORY?.split(":")[0] || installationOf(file)?.stateDir || folder;
   return { daemon, values } as Config;
 }
 
@@ -69,15 +91,17 @@ function applyAll(table: SettingTable, givens: Given[], folder: string): Record<
 }
 
 export function loadAgentConfig(source: ConfigSource): AgentConfig {
-  const config = loadConfig(source);
+  const file = settingsFile(source, ["agent"]);
+  const config = loadConfig({ ...source, file });
   if (config.daemon === "agent") return config.values;
-  throw new UserError(`${source.file} is a controller's file. Give the roadhop.toml that "roadhop enroll" wrote.`);
+  throw new UserError(`${file} is a controller's file. Give the roadhop.toml that "roadhop enroll" wrote.`);
 }
 
 export function loadControllerConfig(source: ConfigSource): ControllerConfig {
-  const config = loadConfig(source);
+  const file = settingsFile(source, ["controller"]);
+  const config = loadConfig({ ...source, file });
   if (config.daemon === "controller") return config.values;
-  throw new UserError(`${source.file} is an agent's file. Give the controller.toml that "roadhop init" wrote.`);
+  throw new UserError(`${file} is an agent's file. Give the controller.toml that "roadhop init" wrote.`);
 }
 
 function unknownKey(key: string, known: string[]): string {

@@ -12,9 +12,11 @@ export function command(parent: Command, name: string, description: string): Com
     .action(async (...parts) => (await import(`../commands/${file}.js`)).run(...parts));
 }
 
-export function configured(parent: Command, name: string, description: string, required = true): Command {
+export function configured(parent: Command, name: string, description: string): Command {
   return command(parent, name, description)
-    .addOption(new Option("--config <file>", "the settings file").env("ROADHOP_CONFIG").makeOptionMandatory(required))
+    .addOption(
+      new Option("--config <file>", "the settings file; the installed service's by default").env("ROADHOP_CONFIG"),
+    )
     .option("--set <key=value>", "override a setting; may be repeated", repeated);
 }
 

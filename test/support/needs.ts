@@ -12,6 +12,14 @@ const PACKAGES = {
   ssh: "openssh-client",
   mosquitto_sub: "mosquitto-clients",
   sysctl: "procps",
+  unshare: "util-linux",
+  "systemd-analyze": "systemd",
+  "systemd-nspawn": "systemd-container",
+  "qemu-aarch64-static": "qemu-user-static",
+  "qemu-system-x86_64": "qemu-system-x86",
+  "aarch64-linux-gnu-g++": "g++-aarch64-linux-gnu",
+  "mkfs.ext4": "e2fsprogs",
+  netconvert: "sumo",
 };
 
 /** Options for `t.test` that skip it, with the reason, where something is missing. */

@@ -1,0 +1,111 @@
+// The IP device and the disk.
+import {
+  closeSync,
+  existsSync,
+  fsyncSync,
+  openSync,
+  readdirSync,
+  rmSync,
+  statfsSync,
+  statSync,
+  writeSync,
+} from "node:fs";
+import { dirname, join } from "node:path";
+import type { AgentConfig } from "../../config/schema.js";
+import { codeOf, messageOf } from "../../protocol/support/errors.js";
+import type { Status } from "../../protocol/views.js";
+import { accountOf, mayAdministerNetwork, readIfThere } from "../install/system.js";
+import { type Finding, fail, failWith, ok, type Subject, skip, warn } from "./finding.js";
+
+const TUN = "/dev/net/tun";
+const MIB = 1024 * 1024;
+const [LEAST_FREE_BYTES, COMFORTABLE_FREE_BYTES] = [16 * MIB, 256 * MIB];
+
+export function checkIpDevice({ values, status, service }: Subject<AgentConfig, Status>): Finding {
+  const name = values["ip.device"];
+  if (!values["ip.enabled"]) return skip("ip.enabled is false.");
+  if (status?.ip.device)
+    return ok(`${status.ip.device} has ${[status.address, status.ipv4].filter(Boolean).join(" and ")}.`);
+  const tun = statSync(TUN, { throwIfNoEntry: false });
+  if (!tun) return fail(`There is no ${TUN}.`, 'Run "sudo modprobe tun", and restart the agent.');
+  if (service && tun.uid === 0 && (tun.mode & 0o066) === 0)
+    return fail(
+      `Only root may open ${TUN}.`,
+      `Run "sudo chmod 666 ${TUN}", as udev normally does, and restart the agent.`,
+    );
+  const problem = status?.problems.find(({ code }) => code === "ip");
+  if (problem) return failWith(problem.message, "Restart the agent.");
+  if (status) return skip("The agent was started without it.");
+  if (existsSync(`/sys/class/net/${name}`)) {
+    return readIfThere(`/sys/class/net/${name}/tun_flags`)
+      ? ok(`${name} exists.`)
+      : fail(`${name} is another kind of interface.`, "Set ip.device to another name.");
+  }
+  if (service || mayAdministerNetwork()) return ok(`${name} can be made.`);
+  return fail(
+    `This user may not make ${name}.`,
+    "Run the agent as root or from its systemd unit, or set ip.enabled = false.",
+  );
+}
+
+export function checkDisk({
+  values,
+  status,
+  service,
+}: Subject<{ "state.dir": string }, Pick<Status, "problems">>): Finding {
+  const stateDir = values["state.dir"];
+  // The daemon makes its folder, so one that is not there yet is judged by its parent.
+  let dir = stateDir;
+  while (!existsSync(dir)) dir = dirname(dir);
+  const { bavail, bsize } = statfsSync(dir);
+  const freeBytes = bavail * bsize;
+  const free = `${stateDir} has ${Math.floor(freeBytes / MIB).toLocaleString("en")} MiB free.`;
+  const makeRoom = 'Delete files on that disk. "sudo journalctl --vacuum-size=20M" trims the logs.';
+  if (freeBytes < LEAST_FREE_BYTES) return fail(free, makeRoom);
+
+  const error = tryWriting(dir);
+  if (codeOf(error) === "EROFS")
+    return fail(
+      `${stateDir} is on a read-only disk.`,
+      'Look in "sudo dmesg" for a failing SD card, or move state.dir.',
+    );
+  // A service's folder is not this user's to write.
+  if (error && !(service && codeOf(error) === "EACCES"))
+    return fail(
+      `Cannot write in ${stateDir}: ${messageOf(error)}.`,
+      "Set state.dir to a folder that this user can write.",
+    );
+  const account = !error && dir === stateDir && service && accountOf(service.user);
+  if (account) {
+    const databases = readdirSync(dir).filter((name) => /\.db(-wal|-shm)?$/.test(name));
+    const foreign = databases.find(
+      (name) => (statSync(join(dir, name), { throwIfNoEntry: false })?.uid ?? account.uid) !== account.uid,
+    );
+    if (foreign) {
+      const mend = `Run "sudo chown -R ${account.name}: ${dir}", and restart the service.`;
+      return fail(`${join(dir, foreign)} does not belong to the user ${account.name}.`, mend);
+    }
+  }
+  const problem = status?.problems.find(({ code }) => code.startsWith("store"));
+  if (problem) return fail(problem.message, "Check the disk, and then restart the daemon.");
+  return freeBytes < COMFORTABLE_FREE_BYTES ? warn(free, makeRoom) : ok(free);
+}
+
+/** Returns the error, if there is one. */
+function tryWriting(dir: string): unknown {
+  const path = join(dir, `.doctor-${process.pid}`);
+  let fd: number | undefined;
+  try {
+    fd = openSync(path, "wx");
+    writeSync(fd, "probe");
+    fsyncSync(fd);
+    return undefined;
+  } catch (error) {
+    return error;
+  } finally {
+    if (fd !== undefined) {
+      closeSync(fd);
+      rmSync(path);
+    }
+  }
+}
