@@ -2,7 +2,18 @@
 // It prints only to standard error, which leaves standard output to the command that follows.
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import {
+  chmodSync,
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  unlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
@@ -36,9 +47,41 @@ function sources(dir) {
   });
 }
 
+function build() {
+  whenChanged("dist/.stamp", sources("."), () => {
+    console.error("Building.");
+    rmSync("dist", { recursive: true, force: true });
+    run(process.execPath, "node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json");
+    chmodSync("dist/cli/main.js", 0o755);
+  });
+}
+
+/**
+ * For a git URL, npm runs a second install in a temporary clone, and wrongly passes --global on to it. That one
+ * fetches no compiler, and replaces the half-unpacked package with a link to the clone. Each of the two runs this.
+ */
+function prepareGlobalGitInstall() {
+  const target = join(process.env.npm_config_global_prefix, "lib/node_modules/roadhop");
+  const install = (...flags) => run("npm", "ci", "--global=false", "--ignore-scripts", "--prefer-offline", ...flags);
+  if (!existsSync("dist/.stamp")) {
+    if (existsSync(target) && realpathSync(target) === process.cwd()) unlinkSync(target);
+    install("--prefix=.", "--include=dev");
+    build();
+  } else if (!process.env._PACOTE_NO_PREPARE_) {
+    mkdirSync(target, { recursive: true });
+    for (const file of ["package.json", "package-lock.json"]) copyFileSync(file, join(target, file));
+    install(`--prefix=${target}`, "--omit=dev");
+  }
+}
+
 // npm runs this as `prepare` at the end of an install, our own included.
 if (process.env.ROADHOP_SETTING_UP) process.exit(0);
 const justInstalled = process.env.npm_lifecycle_event === "prepare";
+
+if (process.env.npm_config_global === "true" && /_cacache.tmp.git-clone/.test(process.cwd())) {
+  prepareGlobalGitInstall();
+  process.exit(0);
+}
 
 whenChanged("node_modules/.roadhop-stamp", [readFileSync("package-lock.json")], () => {
   if (justInstalled) return;
@@ -53,9 +96,4 @@ whenChanged("node_modules/.roadhop-node", [process.versions.modules], () => {
     run("npm", "rebuild", "better-sqlite3");
 });
 
-whenChanged("dist/.stamp", sources("."), () => {
-  console.error("Building.");
-  rmSync("dist", { recursive: true, force: true });
-  run(process.execPath, "node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json");
-  chmodSync("dist/cli/main.js", 0o755);
-});
+build();

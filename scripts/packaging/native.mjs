@@ -44,6 +44,10 @@ export function installDependencies(appDir, nodeDir, architecture) {
   const platform = ["--os=linux", "--libc=glibc", `--cpu=${architecture.node}`];
   run(["npm", "ci", "--omit=dev", "--ignore-scripts", "--prefer-offline", "--no-audit", ...platform], { cwd: appDir });
 
+  // npm keeps a development tool, such as TypeScript, if a dependency names it as an optional peer.
+  const tools = Object.keys(packages).filter((path) => packages[path].devOptional);
+  for (const path of [...tools, "node_modules/.bin"]) rmSync(join(appDir, path), { recursive: true, force: true });
+
   const sqliteDir = join(appDir, SQLITE);
   const compiled = sqliteModule(sqliteDir, nodeDir, architecture);
   for (const folder of ["build", "deps", "src"]) rmSync(join(sqliteDir, folder), { recursive: true, force: true });
