@@ -110,6 +110,17 @@ t.test("the Debian package, in a new root under systemd", options, async (t) => 
     t.ok(await until("it is back on the mesh", () => car1.must("ping -c 1 -W 1 car-2")));
   });
 
+  await t.test("a user's own program finds the library, and doctor works before enrolment", async (t) => {
+    const own = `mkdir node_modules && ln -s /usr/lib/roadhop node_modules/ && cp /usr/share/doc/roadhop/examples/* . &&
+      /usr/lib/roadhop/bin/node hazard-alerts.mjs ice`;
+    t.equal(await rsu.must(own, "pi"), "car-1: warned");
+    await car2.must("systemctl stop roadhop-agent; rm -r /etc/roadhop/*");
+    t.match(await car2.run("roadhop doctor", "pi"), {
+      code: 1,
+      stdout: /^FAIL +settings .*\n +Mend: .*roadhop deploy.*\nok +interface .*\nok +multicast .*\nok +gpsd/,
+    });
+  });
+
   await t.test("a deployment that cannot work changes nothing", async (t) => {
     const fingerprint = () => laptop.must("find /etc/roadhop* -type f -exec md5sum {} + | sort");
     const before = await fingerprint();

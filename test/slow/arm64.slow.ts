@@ -33,10 +33,11 @@ async function emulated(root, script) {
 t.test("the arm64 package installs and runs in a new root, under qemu-user", options, async (t) => {
   const dir = scratch(t);
   const root = join(dir, "root");
-  const { deb } = await buildPackages(dir, "arm64", "xz");
+  const { deb } = await buildPackages(dir, "arm64");
   await debootstrap(root, "--arch=arm64", "--foreign");
   copyFileSync(deb, join(root, "roadhop.deb"));
-  await emulated(root, "/debootstrap/debootstrap --second-stage");
+  // Told that it is in a container, it does not try to make devices.
+  await emulated(root, "container=lxc /debootstrap/debootstrap --second-stage");
   await emulated(
     root,
     "dpkg -i /roadhop.deb; mkdir /dev/net; roadhop init /fleet; roadhop enroll car --fleet /fleet --out /car --url none; roadhop deploy /car",

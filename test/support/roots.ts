@@ -24,10 +24,10 @@ export async function succeed(child) {
   return stdout;
 }
 
-export async function buildPackages(outDir, arch, compress = "none") {
+export async function buildPackages(outDir, arch) {
   const script = join(CHECKOUT, "scripts/package.mjs");
   const made = await succeed(
-    new Child([process.execPath, script, "--arch", arch, "--compress", compress, "--out", outDir]),
+    new Child([process.execPath, script, "--arch", arch, "--compress", "none", "--out", outDir]),
   );
   const [tarball, deb] = made.trim().split("\n");
   return { tarball, deb };
