@@ -44,6 +44,7 @@ export function checkInterface(name: string): Finding {
       return isWifi
         ? fail(`${name} has joined no network.`, setUp)
         : fail(`${name} has no carrier.`, "Check its cable.");
+    if (readIfThere(`${sys}/operstate`) === "dormant") return fail(`${name} is waiting for wpa_supplicant.`, setUp);
     return fail(
       `${name} has no IPv6 link-local address yet.`,
       `If this lasts, run "sudo ip link set ${name} down addrgenmode eui64" and "sudo ip link set ${name} up".`,

@@ -50,9 +50,12 @@ export function radioSteps(choice: RadioChoice): Step[] {
       argv: iw("set", "type", type),
       mend: `"iw list" must show "${listedAs}" among the adapter's modes. If it does not, choose another --mode or adapter.`,
     },
-    // NetworkManager leaves this off, and beacons need a link-local address.
-    { argv: link("addrgenmode", "eui64"), mend: "IPv6 must not be turned off in the kernel." },
-    { argv: link("up"), mend: 'If the radio is blocked, run "sudo rfkill unblock wifi".' },
+    // Beacons need a link-local address. wpa_supplicant can leave the link dormant, and NetworkManager leaves it with none.
+    { argv: link("mode", "default", "addrgenmode", "eui64"), mend: "IPv6 must not be turned off in the kernel." },
+    {
+      argv: link("up"),
+      mend: 'If it is blocked, run "sudo rfkill unblock wifi". If it is busy, stop wpa_supplicant, and look in "iw dev" for another interface on the same adapter.',
+    },
     {
       argv: join,
       mend:

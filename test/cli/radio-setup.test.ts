@@ -8,7 +8,7 @@ t.test("each mode's commands are printed as a script", async (t) => {
     `iw reg set DE
 ip link set dev wlan1 down
 iw dev wlan1 set type ocb
-ip link set dev wlan1 addrgenmode eui64
+ip link set dev wlan1 mode default addrgenmode eui64
 ip link set dev wlan1 up
 iw dev wlan1 ocb join 5900 10MHz
 iw dev wlan1 set power_save off
