@@ -2,7 +2,7 @@ import { InvalidArgumentError } from "commander";
 import type { ConfigSource } from "../config/load.js";
 
 export interface ConfigOptions {
-  config: string;
+  config?: string;
   set?: string[];
   json?: boolean;
 }

@@ -7,6 +7,7 @@ import { MESSAGE_PRIORITIES } from "../protocol/local-api.js";
 import { DEFAULT_LIFETIME_MS } from "../protocol/messages.js";
 import { MAX_LIFETIME_MS } from "../protocol/packet.js";
 import { addGroupCommands } from "./grammar/groups.js";
+import { addInstallCommands } from "./grammar/install.js";
 import { command, configured, json, NODE, timeout } from "./grammar/kit.js";
 import { addMeasureCommands } from "./grammar/measure.js";
 import { addRoadCommands } from "./grammar/roads.js";
@@ -46,7 +47,7 @@ export function buildProgram(): Command {
     .addOption(url())
     .option("--replace", "give new keys to an id that is already enrolled")
     .addOption(json());
-  configured(program, "revoke", "shut a lost or stolen node out of the fleet", false)
+  configured(program, "revoke", "shut a lost or stolen node out of the fleet")
     .argument("[ids...]")
     .option("--fleet <dir>", 'the folder from "roadhop init"')
     .option("--old", "keep each node's newest certificate, after a renewal")
@@ -58,12 +59,13 @@ export function buildProgram(): Command {
   );
   configured(program, "agent", "run a vehicle's or RSU's agent");
   configured(program, "controller", "run the controller");
+  addInstallCommands(program);
 
   program.commandsGroup("Look:");
   configured(program, "status", "show the state of an agent or a controller").addOption(json());
   configured(program, "neighbors", "list the nodes in radio range").addOption(json());
   configured(program, "flows", "list the flow table").addOption(json());
-  configured(program, "hosts", "print names and addresses in hosts-file form", false)
+  configured(program, "hosts", "print names and addresses in hosts-file form")
     .option("--fleet <dir>", "list every enrolled node, in place of asking an agent")
     .addOption(json());
   configured(program, "rei", "list the routing edge information that the controller holds")

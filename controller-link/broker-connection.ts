@@ -28,7 +28,7 @@ export interface BrokerOptions {
   urls: URL[];
   id: string;
   tls: TlsFiles;
-  will: { topic: string; payload: Buffer };
+  will?: { topic: string; payload: Buffer };
   /** Read again at each connection. */
   subscriptions(): string[];
 }
@@ -83,7 +83,7 @@ export class BrokerConnection {
   async close(): Promise<void> {
     clearTimeout(this.timer);
     const { client, options } = this;
-    this.publish(options.will.topic, options.will.payload, true);
+    if (options.will) this.publish(options.will.topic, options.will.payload, true);
     this.client = undefined;
     if (!client) return;
     if (this.isConnected) {
@@ -115,7 +115,7 @@ export class BrokerConnection {
       connectTimeout: CONNECT_TIMEOUT_MS,
       reconnectPeriod: 0,
       queueQoSZero: false,
-      will: { ...will, qos: 1, retain: true },
+      will: will && { ...will, qos: 1, retain: true },
       // Otherwise the library keeps a buffer for each of 65,536 numbers.
       writeCache: false,
     });

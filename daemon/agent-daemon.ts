@@ -71,6 +71,7 @@ class AgentDaemon {
   async open(): Promise<void> {
     const { config, service, problems, identity, ip, startedAtMs } = this;
     const { alarms } = this.driver;
+    service.feedWatchdog(alarms, problems);
     const server = await service.openApi(config["state.dir"], AGENT_SOCKET, problems);
     const database = service.own(new AgentDatabase(join(config["state.dir"], "agent.db"), problems));
     const radio = service.own(this.air.tapped(await this.openRadio()));

@@ -64,6 +64,7 @@ export async function startController(
     const tls = loadTls(config["identity.dir"], embedded ? undefined : config["controller.ca_file"]);
     const worker = service.own(new PlannerWorker((message) => log.warn(`${message} The quick plan stands.`)));
     const driver = new AlarmDriver();
+    service.feedWatchdog(driver.alarms, problems);
     const controller = new Controller({
       identity,
       settings: controllerSettingsOf(config),

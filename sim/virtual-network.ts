@@ -37,6 +37,7 @@ export const DEAF_APPLICATION: Required<Omit<Application, "dropped">> = {
   neighborChanged: () => {},
   twinHeard: () => {},
   sessionsChanged: () => {},
+  tripChanged: () => {},
 };
 
 /** A real agent core on virtual parts. */

@@ -3,18 +3,22 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { type Client, connect, type EchoResult, type Receipt } from "../../client/index.js";
 import { Service } from "../../daemon/service.js";
 import { monotonicMs } from "../../hal/clock.js";
-import { UserError } from "../../protocol/support/errors.js";
+import { messageOf, UserError } from "../../protocol/support/errors.js";
 import { percentile, round } from "../../protocol/support/numbers.js";
 import { type Convoy, startConvoy } from "../demo/convoy.js";
-import { LEAD, PASSER, TAIL } from "../demo/route.js";
+import { CALLER, DEPOT, LEAD, PASSER, TAIL } from "../demo/route.js";
+import { showGroupMessages, showGuidance, showHandovers, type Tell } from "../demo/sights.js";
 import { plural, print, printJson } from "../output.js";
 import { stopSignal } from "../session.js";
 
 const STREAMS = [
   { from: TAIL, to: LEAD },
   { from: PASSER, to: TAIL },
+  { from: CALLER, to: DEPOT },
 ];
 const MESSAGES_PER_SECOND = 5;
+/** A stream that loses nothing and keeps its route is shown this often. */
+const SHOWN_EVERY_S = 5;
 const WARM_UP_LIMIT_MS = 20_000;
 
 interface Options {
@@ -31,7 +35,11 @@ export async function run(options: Options): Promise<void> {
     if (options.json) printJson({ map: convoy.mapUrl });
     else introduce(convoy);
     await warmUp([...clients.values()]);
-    const receipts = await Promise.all(STREAMS.map((stream) => driveStream(stream, clients, options, stop)));
+    const over = new AbortController();
+    const [receipts] = await Promise.all([
+      Promise.all(STREAMS.map((stream) => driveStream(stream, clients, options, stop))).finally(() => over.abort()),
+      showSights(convoy, clients, options, over.signal),
+    ]);
     summarise(receipts.flat(), convoy, options);
   });
   await demo.stop();
@@ -40,8 +48,26 @@ export async function run(options: Options): Promise<void> {
 function introduce({ dir, ids, mapUrl }: Convoy): void {
   print(`${ids.length} agents, a controller and its broker are running on loopback.`);
   print(`The convoy drives round a lake that the radio cannot cross, and "${PASSER}" overtakes it.`);
+  print(`Three roadside units are wired to the server "${DEPOT}".`);
   print(`Watch it on the map:  ${mapUrl}`);
   print(`In another terminal, try:  npx roadhop status --config ${join(dir, TAIL, "roadhop.toml")}\n`);
+}
+
+async function showSights(
+  { fleetDir }: Convoy,
+  clients: Map<string, Client>,
+  { json }: Options,
+  end: AbortSignal,
+): Promise<void> {
+  const tell: Tell = (event, text, facts) => (json ? printJson({ event, ...facts }) : print(`    *  ${text}`));
+  const [lead, caller] = [clients.get(LEAD), clients.get(CALLER)] as [Client, Client];
+  const sights = [
+    showHandovers(caller, tell, end),
+    showGroupMessages(lead, tell, end),
+    showGuidance(lead, fleetDir, tell, end),
+  ];
+  // One that fails says so, and the convoy drives on.
+  await Promise.all(sights.map((sight) => sight.catch((error) => process.stderr.write(`${messageOf(error)}\n`))));
 }
 
 async function warmUp(clients: Client[]): Promise<void> {
@@ -77,12 +103,15 @@ async function driveStream(
       return receipts;
     }
     const figures = `${delivered}/${sent.length} delivered  ${plural(maxHops, "hop").padEnd(7)} ${latencyMs.p50?.toFixed(1) ?? "-"} ms`;
-    print(`${String(timeS).padStart(3)} s  ${`${from} to ${to}`.padEnd(16)} ${figures}`);
+
     const route = [
       from,
       ...path.map((hop) => `${hop.method === "source-route" ? ">" : `-${hop.method}>`} ${hop.to}`),
     ].join(" ");
-    if (path.length > 0 && route !== shownPath) print(`         route: ${route}`);
+    const isNew = path.length > 0 && route !== shownPath;
+    if (isNew || delivered < sent.length || timeS % SHOWN_EVERY_S === 0)
+      print(`${String(timeS).padStart(3)} s  ${`${from} to ${to}`.padEnd(16)} ${figures}`);
+    if (isNew) print(`         route: ${route}`);
     shownPath = route;
     return receipts;
   };

@@ -85,6 +85,7 @@ function printOne(enrolled: Enrolled): void {
   print(
     `  Copy ${dirname(config)} to the device, and run: roadhop ${isController ? "controller" : "agent"} --config ${config}`,
   );
+  print(`  Or, to run it as a service: sudo roadhop deploy ${dirname(config)}`);
   if (subnets.length > 0)
     print(
       `  Nodes that were enrolled earlier need: ip.routes = ${JSON.stringify(subnets.map((subnet) => `${subnet} via ${id}`))}`,

@@ -1,12 +1,11 @@
 import { hostView } from "../../agent/views.js";
 import { loadRoster } from "../../daemon/fleet/roster.js";
-import { UserError } from "../../protocol/support/errors.js";
 import type { HostView } from "../../protocol/views.js";
 import type { ConfigOptions } from "../options.js";
 import { print, printJson } from "../output.js";
 import { withAgent } from "../session.js";
 
-type Options = Partial<ConfigOptions> & { fleet?: string };
+type Options = ConfigOptions & { fleet?: string };
 
 export async function run(options: Options): Promise<void> {
   const hosts = await listHosts(options);
@@ -17,13 +16,12 @@ export async function run(options: Options): Promise<void> {
   }
 }
 
-async function listHosts({ fleet, config, ...options }: Options): Promise<HostView[]> {
+async function listHosts({ fleet, ...options }: Options): Promise<HostView[]> {
   if (fleet) {
     const { fleet: members, fleetId, nodes } = loadRoster(fleet);
     return nodes
       .filter((node) => node.role !== "controller" && !members.isRevoked(node))
       .map((certificate) => hostView(fleetId, certificate));
   }
-  if (config) return withAgent({ ...options, config }, (client) => client.hosts());
-  throw new UserError("Give --config FILE to ask a running agent, or --fleet DIR to list every enrolled node.");
+  return withAgent(options, (client) => client.hosts());
 }

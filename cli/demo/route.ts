@@ -2,6 +2,10 @@ import { circuit, type Drive } from "../../sim/drive.js";
 
 export const RANGE_M = 250;
 export const [TAIL, LEAD, PASSER] = ["car-1", "car-8", "passer"];
+export const GROUP = "convoy";
+/** A server that is wired to every RSU, and the vehicle that talks to it. */
+export const [DEPOT, CALLER] = ["depot", "car-7"];
+export const RSUS = { "rsu-1": { x: 380, y: 850 }, "rsu-2": { x: 380, y: 450 }, "rsu-3": { x: 165, y: -60 } };
 const CARS = 8;
 const SPACING_M = 170;
 const SPEED_MPS = 14;

@@ -1,16 +1,27 @@
 import t from "tap";
 import { cli } from "../support/live.js";
 
-t.test("the demo carries its messages over many hops and round the void", { timeout: 90_000 }, async (t) => {
-  const { code, stdout } = await cli("demo", "--duration", "3", "--json");
-  const lines = stdout
-    .trim()
-    .split("\n")
-    .map((line) => JSON.parse(line));
-  const [{ map }, summary] = [lines.shift(), lines.pop()];
-  t.match(map, /^http:\/\/127\.0\.0\.1:\d+\/$/);
-  t.equal(code, 0);
-  t.match(summary, { agents: 9, sent: 30, delivered: 30 });
-  t.ok(summary.maxHops >= 6);
-  t.ok(lines.some(({ path }) => path.some(({ method }) => method === "flow")));
-});
+t.test(
+  "the demo carries its messages round the void, and shows a handover, a group and a route",
+  { timeout: 90_000 },
+  async (t) => {
+    const { code, stdout } = await cli("demo", "--duration", "15", "--json");
+    const lines = stdout
+      .trim()
+      .split("\n")
+      .map((line) => JSON.parse(line));
+    const [{ map }, summary] = [lines.shift(), lines.pop()];
+    t.match(map, /^http:\/\/127\.0\.0\.1:\d+\/$/);
+    t.equal(code, 0);
+    t.match(summary, { agents: 13, sent: 225, delivered: 225 });
+    t.ok(summary.maxHops >= 6);
+    t.ok(lines.some(({ path }) => path?.some(({ method }) => method === "flow")));
+    const events = (kind) => lines.filter(({ event }) => event === kind);
+    t.match(events("handover"), [{ vehicle: "car-7", from: "rsu-1", to: "rsu-2" }]);
+    t.match(events("group").at(-1), { members: 7, inTime: 7 });
+    t.match(events("route"), [
+      { reason: "asked", streets: { 1: "Causeway" } },
+      { reason: "closed", streets: { 1: "South Shore" } },
+    ]);
+  },
+);
