@@ -1,6 +1,5 @@
 #!/usr/bin/env node
 import { codeOf } from "../protocol/support/errors.js";
-import { buildProgram } from "./program.js";
 
 // A reader such as `head` may close the pipe early, which is no fault.
 process.stdout.on("error", (error) => {
@@ -9,6 +8,9 @@ process.stdout.on("error", (error) => {
 });
 // Nor should a daemon die because its log's reader has.
 process.stderr.on("error", () => {});
+
+const file = process.argv[2] === "agent" ? "../bundle/agent-program.js" : "./program.js";
+const { buildProgram }: typeof import("./program.js") = await import(file);
 
 try {
   await buildProgram().parseAsync();

@@ -8,7 +8,7 @@ import { DEFAULT_LIFETIME_MS } from "../protocol/messages.js";
 import { MAX_LIFETIME_MS } from "../protocol/packet.js";
 import { addGroupCommands } from "./grammar/groups.js";
 import { addInstallCommands } from "./grammar/install.js";
-import { command, configured, json, NODE, timeout } from "./grammar/kit.js";
+import { AGENT, command, configured, json, NODE, timeout } from "./grammar/kit.js";
 import { addMeasureCommands } from "./grammar/measure.js";
 import { addRoadCommands } from "./grammar/roads.js";
 import { numberFrom, repeated } from "./options.js";
@@ -57,7 +57,7 @@ export function buildProgram(): Command {
     "--fleet <dir>",
     'the folder from "roadhop init"',
   );
-  configured(program, "agent", "run a vehicle's or RSU's agent");
+  configured(program, "agent", AGENT);
   configured(program, "controller", "run the controller");
   addInstallCommands(program);
 

@@ -166,7 +166,9 @@ export class Controller {
     node.via = undefined;
     if (message.type === "report") {
       if (node.reportedAtMs === -Infinity) archive.rememberName(node.address, node.certificate.id);
+      const { wiring } = this.view;
       this.view.update(node, message);
+      if (this.view.wiring !== wiring) this.sessions.fitLedger();
       place(this.context, node);
       federation.changed(node, "report");
       this.revocations.compare(message.revocations ?? 0, (reply) => this.send(node, reply));

@@ -15,7 +15,7 @@ interface Change {
 
 export class SqliteStore implements Store {
   private readonly changes = new Map<string, Change>();
-  private readonly onDisk = new Set<string>();
+
   private timer: NodeJS.Timeout | undefined;
   private delayMs = BATCH_MS;
 
@@ -27,18 +27,29 @@ export class SqliteStore implements Store {
 
   remove(shelf: Shelf, key: string): void {
     // What came and went within one batch never touches the disk.
-    if (this.onDisk.has(nameOf(shelf, key))) this.change(shelf, key, undefined);
+    if (this.isOnDisk(shelf, key)) this.change(shelf, key, undefined);
     else this.changes.delete(nameOf(shelf, key));
   }
 
   load(shelf: Shelf): StoredItem[] {
-    const items = this.database.rows<StoredItem>(
+    return this.database.rows<StoredItem>(
       "SELECT key, value, max(0, ? - stored_ms) AS ageMs FROM items WHERE shelf = ? ORDER BY stored_ms",
       this.database.runningMs,
       shelf,
     );
-    for (const { key } of items) this.onDisk.add(nameOf(shelf, key));
-    return items;
+  }
+
+  has(shelf: Shelf, key: string): boolean {
+    const change = this.changes.get(nameOf(shelf, key));
+    return change ? change.value !== undefined : this.isOnDisk(shelf, key);
+  }
+
+  keepNewest(shelf: Shelf, count: number): void {
+    const excess = "SELECT key FROM items WHERE shelf = ? ORDER BY stored_ms DESC LIMIT -1 OFFSET ?";
+    for (const { key } of this.database.rows<{ key: string }>(excess, shelf, count)) this.change(shelf, key, undefined);
+    // While the disk refuses them, the new ones are held here.
+    const waiting = [...this.changes].filter(([, change]) => change.shelf === shelf && change.value);
+    for (const [name] of waiting.slice(0, -count)) this.changes.delete(name);
   }
 
   flush(): boolean {
@@ -54,12 +65,13 @@ export class SqliteStore implements Store {
     });
     // After a failure the changes stay, and go with the next batch.
     if (!written && !database.isInMemory) return false;
-    for (const [name, { value }] of this.changes) {
-      if (value) this.onDisk.add(name);
-      else this.onDisk.delete(name);
-    }
+
     this.changes.clear();
     return written;
+  }
+
+  private isOnDisk(shelf: Shelf, key: string): boolean {
+    return this.database.rows("SELECT 1 FROM items WHERE shelf = ? AND key = ?", shelf, key).length > 0;
   }
 
   private change(shelf: Shelf, key: string, value: Buffer | undefined): void {

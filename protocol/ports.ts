@@ -38,6 +38,9 @@ export interface Store {
   remove(shelf: Shelf, key: string): void;
   /** Oldest first. */
   load(shelf: Shelf): StoredItem[];
+  has(shelf: Shelf, key: string): boolean;
+  /** Bounds a shelf that is never loaded. */
+  keepNewest(shelf: Shelf, count: number): void;
   /** Writes are batched. This makes them durable now, and says whether that worked. */
   flush(): boolean;
 }

@@ -43,7 +43,11 @@ function sources(dir) {
   return readdirSync(dir, { withFileTypes: true }).flatMap((entry) => {
     if (/^(\.|node_modules$|dist$)/.test(entry.name)) return [];
     const path = join(dir, entry.name);
-    return entry.isDirectory() ? sources(path) : /\.ts$|^tsconfig/.test(entry.name) ? [path, readFileSync(path)] : [];
+    return entry.isDirectory()
+      ? sources(path)
+      : /\.ts$|^tsconfig|^bundle\.mjs$|^package-lock/.test(entry.name)
+        ? [path, readFileSync(path)]
+        : [];
   });
 }
 
@@ -52,6 +56,7 @@ function build() {
     console.error("Building.");
     rmSync("dist", { recursive: true, force: true });
     run(process.execPath, "node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json");
+    run(process.execPath, "scripts/bundle.mjs");
     chmodSync("dist/cli/main.js", 0o755);
   });
 }

@@ -26,6 +26,14 @@ export class MemoryStore implements Store {
     }));
   }
 
+  has(shelf: Shelf, key: string): boolean {
+    return this.shelves.get(shelf)?.has(key) ?? false;
+  }
+
+  keepNewest(shelf: Shelf, count: number): void {
+    for (const key of [...(this.shelves.get(shelf)?.keys() ?? [])].slice(0, -count)) this.remove(shelf, key);
+  }
+
   flush(): boolean {
     return true;
   }

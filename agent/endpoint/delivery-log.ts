@@ -8,6 +8,7 @@ const MAX_REMEMBERED = 16_384;
 const SHORT_MS = DEADLINE_MS.most;
 /** A message's age leaves out its time on the air. */
 const AGE_SLACK_MS = 1000;
+const TRIM_EVERY = 256;
 const IN_USE = "delivering";
 
 /**
@@ -16,16 +17,14 @@ const IN_USE = "delivering";
  */
 export class DeliveryLog {
   private readonly recent = new BoundedMap<string, number>(MAX_REMEMBERED);
-  private readonly durable = new BoundedMap<string, true>(MAX_REMEMBERED, (key) =>
-    this.context.store.remove("delivered", key),
-  );
+  private durablesAdded = 0;
   private readonly crashedBeforeMs: number;
   private isMarked: boolean;
 
   constructor(private readonly context: Context) {
     const { store, now } = context;
     const state = new Map(store.load("state").map((item) => [item.key, item]));
-    for (const { key } of store.load("delivered")) this.durable.set(key, true);
+
     const saved = state.get("delivered");
     for (const key of saved && saved.ageMs < SHORT_MS ? saved.value.toString().split(" ") : [])
       this.recent.set(key, now());
@@ -33,8 +32,8 @@ export class DeliveryLog {
     this.crashedBeforeMs = this.isMarked ? now() : -Infinity;
   }
 
-  has(key: string): boolean {
-    return this.recent.has(key) || this.durable.has(key);
+  has(key: string, isDurable: boolean): boolean {
+    return isDurable ? this.context.store.has("delivered", key) : this.recent.has(key);
   }
 
   /** When a short-lived message was delivered. */
@@ -50,9 +49,14 @@ export class DeliveryLog {
   add(key: string, isDurable: boolean): void {
     const { store, now } = this.context;
     if (isDurable) {
-      this.durable.set(key, true);
+      // By count, since a copy does not age while its carrier is switched off.
+      if (this.durablesAdded++ % TRIM_EVERY === 0) store.keepNewest("delivered", MAX_REMEMBERED);
       store.put("delivered", key, NO_BYTES);
     } else {
+      for (const [oldKey, atMs] of this.recent) {
+        if (now() - atMs < 2 * SHORT_MS) break;
+        this.recent.delete(oldKey);
+      }
       this.recent.set(key, now());
       if (this.isMarked) return;
       this.isMarked = true;

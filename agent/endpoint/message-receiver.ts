@@ -44,7 +44,7 @@ export class MessageReceiver {
     const fragment = decodeFragment(body);
     const { id, port, durable } = fragment;
     const key = `${packet.source}.${id}`;
-    if (this.deliveries.has(key)) {
+    if (this.deliveries.has(key, durable)) {
       this.confirm(packet, id, Outcome.delivered);
       return "duplicate";
     }

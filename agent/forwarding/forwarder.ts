@@ -168,6 +168,7 @@ export class Forwarder implements HopObserver {
     const sighting = this.seen.check(packet, from.address);
     if (sighting === "copy") {
       this.context.statistics.drop("duplicate");
+      this.mergeCopy(packet);
       return undefined;
     }
     if (from.isWired && this.backhaul.arrived(packet, from)) this.wake(packet.source);
@@ -185,6 +186,12 @@ export class Forwarder implements HopObserver {
     const place = packet.source === address ? (packet.route?.indexOf(address) ?? -1) : -1;
     if (packet.route && place > 0) this.nextHop.installMeshPath(packet.destination, packet.route.slice(place + 1));
     return transit;
+  }
+
+  /** Our copy may yet go back the way that this one came. With fewer hops, it would be taken for a copy there too. */
+  private mergeCopy({ destination, stream, sequence, hops, carry }: Packet): void {
+    for (const { packet } of (carry ? this.carried : this.waiting).itemsFor(destination))
+      if (packet.stream === stream && packet.sequence === sequence) packet.hops = Math.max(packet.hops, hops);
   }
 
   private route(transit: Transit): void {

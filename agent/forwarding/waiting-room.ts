@@ -41,6 +41,10 @@ export class WaitingRoom<T> {
     if (++this.size > this.capacity) this.evict();
   }
 
+  itemsFor(subject: Subject): readonly T[] {
+    return this.groups.get(subject)?.items ?? [];
+  }
+
   /** Tries one destination again, or all of them. */
   wake(subject?: Subject): void {
     if (this.size === 0) return;

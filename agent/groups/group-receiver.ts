@@ -41,7 +41,7 @@ export class GroupReceiver {
     const fragment = decodeGroupFragment(packet.payload);
     const { session, number, index, count } = fragment;
     const key = `${source}.${session}.${number}`;
-    if (this.deliveries.has(key)) {
+    if (this.deliveries.has(key, false)) {
       if (index === 0) this.confirm(packet, fragment, key);
       return "duplicate";
     }

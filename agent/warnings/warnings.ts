@@ -172,7 +172,7 @@ export class Warnings {
       contention,
       cameFromInside,
       owedSinceMs: undefined,
-      isDelivered: source.address === this.mesh.context.address || this.deliveries.has(`warning.${id}`),
+      isDelivered: source.address === this.mesh.context.address || this.deliveries.has(`warning.${id}`, true),
     };
     this.held.set(id, held);
     this.alarm.within(REVIEW_MS);

@@ -1,6 +1,9 @@
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
-import { printTable } from "../../cli/output.js";
+import { print, printTable } from "../../cli/output.js";
+import { AgentDatabase } from "../../hal/agent-database.js";
+import { Problems } from "../../hal/problems.js";
+import { SqliteStore } from "../../hal/sqlite-store.js";
 import { UserError } from "../../protocol/support/errors.js";
 import type { VirtualNode } from "../../sim/virtual-network.js";
 import type { BenchOptions } from "../options.js";
@@ -19,6 +22,11 @@ export async function run({ runs: hours = 24 }: BenchOptions): Promise<void> {
   const take = (): boolean => ++delivered > 0;
   const town = new Town(1, 3, () => ({ deliverIp: take, deliverMessage: take }));
   const { clock, network, cars } = town;
+  // SQLite holds what a disk would, outside the heap.
+  for (const node of network.nodes.values()) {
+    const database = new AgentDatabase(":memory:", new Problems({ debug() {}, info() {}, warn: print }));
+    Object.assign(node, { store: new SqliteStore(database) }).start();
+  }
   town.weather = { loss: 0.05, duplication: 0, jitterMs: 0, uplinkLoss: 0 };
   // The controllers' archives stand for a disk, which is not the heap.
   clock.alarms.every(60_000, () =>

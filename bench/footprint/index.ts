@@ -109,6 +109,8 @@ async function diskRate(fleet: BenchFleet, port: number, when: string, settings:
 }
 
 export async function run({ only }: BenchOptions): Promise<void> {
+  // Reading those would slow and swell bare Node, and so flatter every ratio.
+  delete process.env.NODE_EXTRA_CA_CERTS;
   for (const [, part] of Object.entries(PARTS).filter(([name]) => !only || only.includes(name))) {
     const port = await freePort();
     print(await BenchFleet.run(`mqtts://127.0.0.1:${port}`, (fleet) => part(fleet, port)));

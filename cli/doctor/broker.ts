@@ -34,7 +34,7 @@ export async function checkUplink(
   if (controllerRuns) return ok(`The broker at ${url.host} accepts this node, and the controller is running.`);
   return fail(
     `The broker at ${url.host} accepts this node, but has no controller in zone ${zone}.`,
-    "Start the controller, and give both the same controller.zone.",
+    "Start the central controller, or that zone's own.",
   );
 }
 

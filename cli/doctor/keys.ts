@@ -1,5 +1,5 @@
 import { X509Certificate } from "node:crypto";
-import { constants, statSync } from "node:fs";
+import { constants, existsSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import type { Installation } from "../../config/installed.js";
 import type { Config } from "../../config/load.js";
@@ -67,10 +67,12 @@ function checkAccess(dir: string, service: Installation | undefined): Finding | 
   const secrets = [KeyFile.meshKey, KeyFile.tlsKey].map((name) => join(dir, name));
   const account = service && accountOf(service.user);
   if (service && account) {
-    const closed = [dir, ...Object.values(KeyFile).map((name) => join(dir, name))].find((path) => {
-      const { uid, gid, mode } = statSync(path);
-      return !(mode & (uid === account.uid ? 0o400 : gid === account.gid ? 0o040 : 0o004));
-    });
+    const closed = [dir, ...Object.values(KeyFile).map((name) => join(dir, name))]
+      .filter((path) => existsSync(path))
+      .find((path) => {
+        const { uid, gid, mode } = statSync(path);
+        return !(mode & (uid === account.uid ? 0o400 : gid === account.gid ? 0o040 : 0o004));
+      });
     if (closed)
       return fail(
         `The user ${account.name} may not read ${closed}.`,

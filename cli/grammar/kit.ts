@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
 import { numberFrom, repeated } from "../options.js";
 
+export const AGENT = "run a vehicle's or RSU's agent";
 export const NODE = "a node's id or address";
 
 /** Its code is in `commands/`, in a file named for its words, and is loaded only when it runs. */
@@ -13,7 +14,11 @@ export function command(parent: Command, name: string, description: string): Com
 }
 
 export function configured(parent: Command, name: string, description: string): Command {
-  return command(parent, name, description)
+  return withSettings(command(parent, name, description));
+}
+
+export function withSettings(plain: Command): Command {
+  return plain
     .addOption(
       new Option("--config <file>", "the settings file; the installed service's by default").env("ROADHOP_CONFIG"),
     )

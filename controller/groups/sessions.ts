@@ -290,6 +290,11 @@ export class Sessions {
     const nowMs = this.context.now();
     for (const session of this.all()) if (nowMs - session.refreshedAtMs > LEASE_MS) this.end(session);
     for (const { id, atMs = nowMs } of this.ledger.claims()) if (nowMs - atMs > LEASE_MS) this.release(id);
+    this.fitLedger();
+  }
+
+  /** After the wires have changed. */
+  fitLedger(): void {
     for (const { id } of this.ledger.shed()) this.displace(id, "a link has less bandwidth than before");
   }
 }

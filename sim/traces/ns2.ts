@@ -1,6 +1,7 @@
 // ns-2 mobility scripts: a start for each node, and timed orders to head somewhere at a speed.
 import Sqlite from "better-sqlite3";
 import type { Vector } from "../../protocol/geometry.js";
+import { UserError } from "../../protocol/support/errors.js";
 import type { SampleSink, TraceFile } from "./samples.js";
 import { eachLine } from "./trace-file.js";
 
@@ -33,7 +34,8 @@ export async function readNs2(file: TraceFile, sink: SampleSink): Promise<void> 
       const [, time = "-1", node, axis, value, x, y, speed] = ORDER.exec(text) ?? [];
       const numbers = (axis ? [time, value] : [time, x, y, speed]).map(Number);
       if (node === undefined || !numbers.every(Number.isFinite)) sink.reject(line, "not a mobility order");
-      else if (Number(time) > LATEST_S) sink.reject(line, "more than a week from the start");
+      else if (Number(time) > LATEST_S)
+        throw new UserError(`${file.path}, line ${line}: the time is more than a week from the start.`);
       else if (!axis) insert.run(node, ...numbers, line);
       else if (axis !== "Z")
         insert.run(node, numbers[0], axis === "X" ? numbers[1] : null, axis === "Y" ? numbers[1] : null, null, line);

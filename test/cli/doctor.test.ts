@@ -121,7 +121,7 @@ t.test("the broker is tried as the agent would, and the agent is not disturbed",
     other.doctor("car", `controller.url=mqtts://127.0.0.1:${silent}`),
   ]).finally(() => agent.process.kill("SIGCONT"));
   t.match(elsewhere, {
-    broker: { result: "fail", detail: /no controller in zone north/ },
+    broker: { result: "ok", detail: /the controller is running/ },
     agent: { result: "fail", detail: /does not answer/ },
   });
   t.match(stalled.broker, { result: "fail", detail: /does not answer/ });

@@ -97,6 +97,6 @@ t.test("the manual lists exactly the settings that exist", async (t) => {
   const manual = ["settings", "guidance"]
     .map((name) => readFileSync(new URL(`../../../docs/${name}.md`, import.meta.url), "utf8"))
     .join("\n");
-  const listed = [...manual.matchAll(/^\| `(format|[a-z_]+\.[a-z_.]+)` \|/gm)].map(([, key]) => key);
+  const listed = [...manual.matchAll(/^\| `(daemon|format|[a-z_]+\.[a-z_.]+)` \|/gm)].map(([, key]) => key);
   t.same(listed.sort(), Object.keys({ ...AGENT_SETTINGS, ...CONTROLLER_SETTINGS }).sort());
 });

@@ -36,6 +36,8 @@ function recordedTown() {
 }
 
 function recovers(t, town) {
+  // The stand-in lets a forged sequence move the replay window of a source, until that restarts.
+  town.cars[0].start();
   town.clock.runFor(45_000);
   let reached;
   town.cars[0].agent.echo("server", { trace: false, timeoutMs: 3000 }, (result) => ({ reached } = result));

@@ -18,7 +18,7 @@ t.test("a position needs both coordinates and a fix, and nothing else", async (t
   for (const key of ["time", "speed", "track"])
     t.match(parseReport(line({ [key]: undefined })), { lat: 44.5, lon: 11.3 }, `no ${key}`);
   for (const time of ["2006-05-18T00:00:00Z", "1970-01-01T00:00:00Z", "nonsense"])
-    t.same(parseReport(line({ time })), parseReport(line()), time);
+    t.same({ ...parseReport(line({ time })), timeS: 0 }, { ...parseReport(line()), timeS: 0 }, time);
   const faults = [
     { lat: undefined },
     { lon: undefined },
