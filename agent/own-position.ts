@@ -69,7 +69,8 @@ export class OwnPosition {
 
   /** Extrapolated to now, from a current fix or by dead reckoning. */
   motion(): Motion | undefined {
-    if (this.fixed) return { ...this.fixed, ...AT_REST };
+    // This runs for every packet, and a spread costs many times a literal.
+    if (this.fixed) return { lat: this.fixed.lat, lon: this.fixed.lon, eastMps: 0, northMps: 0 };
     const ageMs = this.ageMs();
     return this.track && ageMs <= STALE_AFTER_MS + this.deadReckoningMs ? advance(this.track, ageMs) : undefined;
   }

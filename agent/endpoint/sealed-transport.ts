@@ -88,8 +88,17 @@ export class SealedTransport {
     }
     const conversation = this.conversationWith(peer);
     const destination = peer.certificate.address;
+    // Named one by one, since a spread would cost more than the sealing.
+    const { kind, expiresAtMs, priority, carry, flow, trace, route, target } = outbound;
     const packet = makePacket({
-      ...outbound,
+      kind,
+      expiresAtMs,
+      priority,
+      carry,
+      flow,
+      trace,
+      route,
+      target,
       source: address,
       destination,
       hopLimit: settings.hopLimit,

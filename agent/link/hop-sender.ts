@@ -2,13 +2,13 @@ import type { DropReason } from "../../protocol/drop-reasons.js";
 import { type Ack, MAX_PIECES } from "../../protocol/frames/unicast.js";
 import { encodePacket } from "../../protocol/packet.js";
 import type { Alarm } from "../../protocol/support/alarms.js";
-import { BoundedMap } from "../../protocol/support/bounded-map.js";
 import { NO_BYTES } from "../../protocol/support/bytes.js";
 import { clamp } from "../../protocol/support/numbers.js";
 import type { Context } from "../context.js";
 import { LinkMtu } from "./link-mtu.js";
 import { ACK_DELAY_MS, type Pacing } from "./pacing.js";
 import { PacketQueue } from "./packet-queue.js";
+import { SendTimes } from "./send-times.js";
 import type { LinkSession } from "./session.js";
 import type { Transit } from "./transit.js";
 
@@ -19,7 +19,6 @@ const STEADY_TIMEOUTS = 3;
 /** A link is doubted when chance would explain its silence less often than this. */
 const CHANCE_OF_FALSE_DOUBT = 0.01;
 const REORDERING_FRAMES = 3;
-const TIMED_FRAMES = 80;
 
 /** What a sender tells the forwarder about its packets. */
 export interface HopObserver {
@@ -58,7 +57,7 @@ export class HopSender {
   private silentSinceMs = 0;
   private timeoutsToDoubt = 2;
   private flights: Flight[] = [];
-  private readonly sentAtMs = new BoundedMap<number, number>(TIMED_FRAMES);
+  private readonly sendTimes = new SendTimes();
   private readonly queue = new PacketQueue();
   private readonly alarm: Alarm;
 
@@ -83,6 +82,7 @@ export class HopSender {
 
   send(transit: Transit): void {
     transit.queuedAtMs = this.context.now();
+    if (this.queue.size === 0 && this.flights.length < this.pacing.window) return this.dispatch(transit);
     const evicted = this.queue.push(transit);
     if (evicted) this.observer.drop(evicted, "queue-full");
     this.fillWindow();
@@ -128,8 +128,7 @@ export class HopSender {
     this.timeouts = 0;
     this.lastAckMs = nowMs;
     // Also when the packet has long gone another way: a late answer is how we learn that the channel is slow.
-    const sentAtMs = this.sentAtMs.get(highest);
-    this.sentAtMs.delete(highest);
+    const sentAtMs = this.sendTimes.take(highest);
     if (sentAtMs !== undefined) this.pacing.sample(nowMs - sentAtMs, nowMs, windowWasFull);
 
     // The link has answered, so older probes and flights whose packets went another way have served.
@@ -206,12 +205,16 @@ export class HopSender {
     while (this.flights.length < this.pacing.window) {
       const transit = this.queue.shift();
       if (!transit) return;
-      const nowMs = this.context.now();
-      const inDriverMs = Math.max(0, this.pacing.rttMs - this.pacing.baseRttMs - ACK_DELAY_MS);
-      this.context.statistics.queueDelay.add(nowMs - transit.queuedAtMs + inDriverMs);
-      if (transit.packet.expiresAtMs <= nowMs) this.observer.drop(transit, "expired");
-      else this.launch(transit);
+      this.dispatch(transit);
     }
+  }
+
+  private dispatch(transit: Transit): void {
+    const nowMs = this.context.now();
+    const inDriverMs = Math.max(0, this.pacing.rttMs - this.pacing.baseRttMs - ACK_DELAY_MS);
+    this.context.statistics.queueDelay.add(nowMs - transit.queuedAtMs + inDriverMs);
+    if (transit.packet.expiresAtMs <= nowMs) this.observer.drop(transit, "expired");
+    else this.launch(transit);
   }
 
   private launch(transit: Transit | undefined): void {
@@ -248,7 +251,7 @@ export class HopSender {
     const firstCounter = this.session.nextCounter;
     flight.attempts.push({ firstCounter, frames: count, sentAtMs: nowMs, earlierTries: flight.tries++ });
 
-    this.sentAtMs.set(firstCounter + count - 1, nowMs);
+    this.sendTimes.note(firstCounter + count - 1, nowMs);
     const waitedMs = nowMs - (flight.transit?.arrivedAtMs ?? nowMs);
     if (count === 1) {
       this.session.send(packet, waitedMs);

@@ -27,8 +27,8 @@ export class PacketQueue {
     if (this.size === 0) return undefined;
     for (const level of this.levels) {
       for (const [key, conversation] of level) {
-        level.delete(key);
-        if (conversation.length > 1) level.set(key, conversation);
+        if (conversation.length === 1) level.delete(key);
+        else if (level.size > 1 && level.delete(key)) level.set(key, conversation);
         this.size--;
         return conversation.shift();
       }

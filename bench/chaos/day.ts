@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 import { print, printTable } from "../../cli/output.js";
@@ -38,6 +39,8 @@ export async function run({ runs: hours = 24 }: BenchOptions): Promise<void> {
   const rows: (string | number)[][] = [];
   for (let hour = 1; hour <= hours; hour++) {
     clock.runFor(HOUR_MS);
+    // Lets the stores write, and Ctrl-C through.
+    await setImmediate();
     if (hour % 4 !== 0 && hour !== 1 && hour !== hours) continue;
     collect();
     const { heapUsed, arrayBuffers } = process.memoryUsage();

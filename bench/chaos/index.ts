@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import { print } from "../../cli/output.js";
 import type { BenchOptions } from "../options.js";
 import { Storm } from "./storm.js";
@@ -10,6 +11,8 @@ export async function run({ only, runs = 1000 }: BenchOptions): Promise<void> {
   });
   const totals = { failed: 0, sent: 0, delivered: 0 };
   for (const seed of seeds) {
+    // Lets Ctrl-C through.
+    await setImmediate();
     const { faults, sent, delivered } = new Storm(seed).run();
     totals.sent += sent;
     totals.delivered += delivered;
