@@ -93,8 +93,8 @@ function findTable(text: string, path: string): { header: Row; rows: Row[] } {
         relax_quotes: true,
         trim: true,
       }) as unknown as Row[];
-      const headers = all.slice(0, 50).filter(({ record }) => record.some((name) => COLUMNS.id.includes(plain(name))));
-      return headers.map((header) => ({
+      return all.slice(0, 50).map((header) => ({
+        hasId: header.record.some((name) => COLUMNS.id.includes(plain(name))),
         header,
         all,
         score: header.record.filter((name) => known.has(plain(name))).length,
@@ -105,9 +105,9 @@ function findTable(text: string, path: string): { header: Row; rows: Row[] } {
       return [];
     }
   });
-  const [best] = tables.sort((a, b) => b.score - a.score);
-  if (!best && fault) throw new UserError(`${path} is not well-formed CSV: ${messageOf(fault)}.`);
-  if (!best)
+  const [best] = tables.sort((a, b) => b.score - a.score || Number(b.hasId) - Number(a.hasId));
+  if (!best?.hasId && fault) throw new UserError(`${path} is not well-formed CSV: ${messageOf(fault)}.`);
+  if (!best?.hasId)
     throw new UserError(
       `${path} has no header with a column "id". Its other columns may be ${Object.keys(COLUMNS).slice(1).join(", ")}.`,
     );

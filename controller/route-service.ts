@@ -102,7 +102,8 @@ export class RouteService {
     if (!path) return false;
     const between = path.slice(1).filter((node) => node !== destination);
     const relays = idsOf(between);
-    this.inspector.routeInstalled(at, destination.address, { relays: between, isWhole: true }, WIRED_FLOW.idleMs);
+    const isWhole = this.context.backhaul.anchorOf(destination) === exit;
+    this.inspector.routeInstalled(at, destination.address, { relays: between, isWhole }, WIRED_FLOW.idleMs);
     const epoch = destination.attachment && { epoch: destination.attachment.epoch };
     this.context.counters.routes++;
     this.context.send(at, {
@@ -124,7 +125,11 @@ export class RouteService {
     if (!gateway || !route || gateway === destination) return false;
     const goesOn = destination ? this.installWired(gateway, request.source, destination) : request.backhaul;
     if (goesOn)
-      this.install(asker, request, { ...route, relays: route.isWhole ? [...route.relays, gateway] : route.relays });
+      this.install(asker, request, {
+        ...route,
+        isWhole: false,
+        relays: route.isWhole ? [...route.relays, gateway] : route.relays,
+      });
     return goesOn === true;
   }
 

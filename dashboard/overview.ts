@@ -28,7 +28,7 @@ export function listsOf({
 }: MapSnapshot): HTMLElement[] {
   const list = <T>(title: string, head: string[], items: T[], row: (item: T) => Content[]): HTMLElement[] =>
     items.length > 0 ? [listing(title, head, items.slice(0, MOST_ROWS).map(row), items.length)] : [];
-  const lost = nodes.filter(({ at, silent }) => silent || !at);
+  const lost = nodes.filter(({ at, silent, role }) => silent || (!at && role !== "server"));
   const fullest = backhaul.toSorted((a, b) => b.reservedMegabits / b.megabits - a.reservedMegabits / a.megabits);
   return [
     ...list("Need a look", ["Node", "Why"], lost, ({ id, silent, lastReportS }) => [

@@ -13,11 +13,11 @@ import { createLog } from "../../daemon/log.js";
 import type { Service } from "../../daemon/service.js";
 import { monotonicMs } from "../../hal/clock.js";
 import type { Address } from "../../protocol/address.js";
-import { between, displace, length } from "../../protocol/geometry.js";
+import { between, displace, length, type Vector } from "../../protocol/geometry.js";
 import { type Drive, fixOf, ORIGIN } from "../../sim/drive.js";
 import { GpsdFeed } from "../../sim/live/gpsd-feed.js";
 import { RadioHub } from "../../sim/live/radio-hub.js";
-import { DEPOT, demoDrives, GROUP, PASSER, RANGE_M, RSUS } from "./route.js";
+import { DEPOT, DEPOT_PLACE, demoDrives, GROUP, PASSER, RANGE_M, RSUS } from "./route.js";
 import { streetMap } from "./streets.js";
 
 export interface Convoy {
@@ -39,6 +39,11 @@ async function spareUdpPort(): Promise<number> {
   const { port } = socket.address();
   await once(socket.close(), "close");
   return port;
+}
+
+function fixedAt(place: Vector): string {
+  const { lat, lon } = displace(ORIGIN, place);
+  return `position.fixed=[${lat}, ${lon}]`;
 }
 
 /** Starts a new fleet's controller and agents in a temporary folder. Only the air and the satellites are made up. */
@@ -81,11 +86,10 @@ export async function startConvoy(service: Service): Promise<Convoy> {
     ids.push(id);
   };
   const depot = `127.0.0.1:${await spareUdpPort()}`;
-  await launch(DEPOT, { role: "server" }, undefined, `backhaul.listen=${depot}`);
+  await launch(DEPOT, { role: "server" }, undefined, fixedAt(DEPOT_PLACE), `backhaul.listen=${depot}`);
   for (const [id, place] of Object.entries(RSUS)) {
-    const { lat, lon } = displace(ORIGIN, place);
     const wiring = [`backhaul.listen=127.0.0.1:${await spareUdpPort()}`, `backhaul.links=[{ to = "${depot}" }]`];
-    await launch(id, { role: "rsu" }, () => place, `position.fixed=[${lat}, ${lon}]`, ...wiring);
+    await launch(id, { role: "rsu" }, () => place, fixedAt(place), ...wiring);
   }
   for (const [id, drive] of demoDrives()) {
     const feed = service.own(new GpsdFeed());

@@ -5,6 +5,7 @@ export const [TAIL, LEAD, PASSER] = ["car-1", "car-8", "passer"];
 export const GROUP = "convoy";
 /** A server that is wired to every RSU, and the vehicle that talks to it. */
 export const [DEPOT, CALLER] = ["depot", "car-7"];
+export const DEPOT_PLACE = { x: 540, y: 320 };
 export const RSUS = { "rsu-1": { x: 380, y: 850 }, "rsu-2": { x: 380, y: 450 }, "rsu-3": { x: 165, y: -60 } };
 const CARS = 8;
 const SPACING_M = 170;
