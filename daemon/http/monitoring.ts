@@ -67,7 +67,8 @@ export function monitoringRoutes<Status extends Monitored>(
   };
   const metrics = async (): Promise<Reply> => {
     // It is large, so it waits for the first scrape.
-    const { collectDefaultMetrics, Counter, Gauge, Registry } = await import("prom-client");
+    // In the bundle, a CommonJS module that is loaded late has only its default export.
+    const { collectDefaultMetrics, Counter, Gauge, Registry } = (await import("prom-client")).default;
     if (!ofProcess) {
       ofProcess = new Registry();
       collectDefaultMetrics({ register: ofProcess, eventLoopMonitoringPrecision: 100 });

@@ -43,6 +43,7 @@ t.test("a table as a spreadsheet saves it reads like a clean one, and faults nam
     ["id\na\nA\n", /line 3: "A" is on line 2 too/],
     ["id,role\n,rsu\n", /line 2: the id is blank/],
     ["id,groups\na,x,y\n", /more cells than the header/],
+    ["role,class\nvehicle,fire\nrsu,normal\n", /no header with a column "id"/],
     ["car-1\ncar-2\n", /no header with a column "id"/],
   ])
     t.throws(() => read(content), message);

@@ -116,7 +116,8 @@ export async function loopbackFleet(t) {
   return Object.assign(fleet, {
     port,
     hub,
-    startController: (set = []) => fleet.start("controller", [`broker.listen=127.0.0.1:${port}`, ...set]),
+    startController: (set = []) =>
+      fleet.start("controller", [`broker.listen=127.0.0.1:${port}`, "http.listen=127.0.0.1:0", ...set]),
     async add(id, x) {
       places.set((await fleet.enroll(id)).address, x);
       placeOf.set(id, x);
