@@ -31,6 +31,8 @@ const POOR_LINK_DELAY_MS = 30;
 /** By then the linked nodes have passed a query on, or have chosen not to. */
 const SETTLED_MS = 45;
 const MAX_TRACKED = 1024;
+/** Long after the last copy. */
+const TRACKED_MS = 60_000;
 const MAX_OVERHEARD = 64;
 
 export interface FloodActions {
@@ -50,6 +52,7 @@ interface Accepted extends Copies {
   query: Query;
   grade: number;
   isHandled: boolean;
+  atMs?: number;
 }
 
 /** Spreads a query with few transmissions: a node passes it on only if it reaches someone whom no sender has. */
@@ -77,7 +80,7 @@ export class QueryFlood {
     const [id, place] = [randomUint(random, 6), this.position.motion()];
     const query = { id, subject, hopLimit, thorough, place, path: [address], certificate: identity.certificate.bytes };
     const accepted = { query, grade: Grade.reliable, senders: new Set<Address>(), places: [], isHandled: true };
-    this.accepted.set(id, accepted);
+    this.accept(accepted);
     statistics.counters.queriesSent++;
     this.spread(query, accepted);
     return true;
@@ -114,7 +117,7 @@ export class QueryFlood {
     const copies = this.overheard.get(query.id) ?? { senders: new Set(), places: [] };
     const accepted = { ...copies, query, grade: link.grade, isHandled: !this.takeBudget(query.path[0] as Address) };
     note(accepted, from.address, link.offset);
-    this.accepted.set(query.id, accepted);
+    this.accept(accepted);
     if (accepted.isHandled) return this.context.statistics.drop("rate-limited");
     this.context.alarms.create(() => this.act(accepted)).after(this.delayMs(query, link));
   }
@@ -125,6 +128,15 @@ export class QueryFlood {
     // Far neighbours speak first: they reach most new ground, and the near ones can then stay quiet.
     const nearness = link.offset ? 1 - Math.min(1, length(link.offset) / this.neighbors.range.usableM) : 0.5;
     return poorMs + SPREAD_MS * (0.7 * nearness + 0.3 * this.context.random.fraction());
+  }
+
+  private accept(accepted: Accepted): void {
+    accepted.atMs = this.context.now();
+    for (const [id, { atMs = 0 }] of this.accepted) {
+      if (accepted.atMs - atMs < TRACKED_MS) break;
+      this.accepted.delete(id);
+    }
+    this.accepted.set(accepted.query.id, accepted);
   }
 
   private act(accepted: Accepted): void {

@@ -31,8 +31,8 @@ export class Sessions {
   readonly ledger: Ledger<Held>;
   private readonly sessions = new Map<number, Session>();
   private readonly waiting = new Set<Session>();
-  /** Sessions that this fog controller has handed to the central one. */
-  private readonly above = new BoundedMap<number, true>(MAX_SESSIONS);
+  /** Sessions that this fog controller has handed to the central one, and when it last did. */
+  private readonly above = new BoundedMap<number, number>(MAX_SESSIONS);
   private readonly alarm: Alarm;
   private isSolving = false;
 
@@ -136,7 +136,7 @@ export class Sessions {
     const own = this.sessions.get(request.id);
     // Its claim stays until the central controller's replaces it, so that nothing else takes the room.
     if (own) this.forget(own);
-    this.above.set(request.id, true);
+    this.above.set(request.id, this.context.now());
     return true;
   }
 
@@ -290,6 +290,7 @@ export class Sessions {
     const nowMs = this.context.now();
     for (const session of this.all()) if (nowMs - session.refreshedAtMs > LEASE_MS) this.end(session);
     for (const { id, atMs = nowMs } of this.ledger.claims()) if (nowMs - atMs > LEASE_MS) this.release(id);
+    for (const [id, atMs] of this.above) if (nowMs - atMs > LEASE_MS) this.above.delete(id);
     this.fitLedger();
   }
 
