@@ -94,7 +94,7 @@ export class Controller {
     // Each service is given only services that were built before it, so their calls form no cycle.
     this.revocations = new Revocations(context, host);
     this.inspector = serveInspection(context, random);
-    new RouteService(context, finder, this.inspector);
+    const routes = new RouteService(context, finder, this.inspector);
     serveRei(context, archive, finder);
     this.radioMap = new RadioMapService(context, parts.history);
     this.sessions = new Sessions(context, planners);
@@ -105,7 +105,7 @@ export class Controller {
     this.preparer = new FlowPreparer(context, this.attachments, this.history, this.sessions, planners);
     const handovers = new Handovers(context, this.attachments, this.preparer, this.sessions);
     const { sessions, revocations, guidance, attachments, radioMap } = this;
-    const readers = { sessions, revocations, guidance, handovers, attachments, radioMap };
+    const readers = { sessions, revocations, guidance, handovers, attachments, radioMap, routes };
     serveReports(context, archive, readers);
     serveSummaries(context, readers);
   }

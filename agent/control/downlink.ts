@@ -11,6 +11,7 @@ import type { PacketHandlers } from "../datapath/packet-handlers.js";
 import type { LinkLayer } from "../link/link-layer.js";
 import type { Context } from "../node/context.js";
 import type { Backhaul } from "../routing/backhaul.js";
+import { meet } from "./meeting.js";
 import type { Uplink } from "./uplink.js";
 
 export type ControlHandlers = HandlerTable<DownlinkMessage["type"], (message: DownlinkMessage) => void>;
@@ -107,7 +108,7 @@ export class Downlink {
 
   private handleFlow(message: Down<"flow">): void {
     const toMeet = this.uplink.client.handleFlow(message);
-    if (toMeet !== undefined) this.link.selection.meet(toMeet);
+    if (toMeet !== undefined) meet(toMeet, this.link, this.uplink.reporter, this.context.timers);
     this.datapath.relay.wake(message.destination);
     this.flowInstalled.emit(message.destination);
   }

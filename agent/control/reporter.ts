@@ -54,8 +54,13 @@ export class Reporter {
   /** The controller may not know us. */
   introduce(): void {
     this.owesCertificate = true;
-    this.last = undefined;
     this.radioMap.startAgain();
+    this.reportNow();
+  }
+
+  /** Even with no news, since the far end's report may have taken a link out of the controller's view. */
+  reportNow(): void {
+    this.last = undefined;
     this.report(0);
   }
 

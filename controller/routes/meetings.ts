@@ -1,71 +1,113 @@
-// Finds meetings: links that no node has reported yet, and that the nodes' velocities say are opening now.
+// Finds meetings: pairs of nodes that should be in reach of each other, and whose link would join two parts of the mesh.
+// Beacons find such a link late, and in a crowd its ends may see no reason to make it.
 
 import Flatbush from "flatbush";
-import { contactWindow, displace, type Motion } from "../../support/geometry.js";
+import { BoundedMap } from "../../support/bounded-map.js";
+import { displace, distanceM, type Motion } from "../../support/geometry.js";
+import { append } from "../../support/lists.js";
 import type { KnownNode } from "../view/known-node.js";
 import type { NetworkView } from "../view/network-view.js";
 
 /** The spatial index is rebuilt this often. It is searched to twice the range, so it may be a little stale. */
 const INDEX_MS = 500;
 /** A link still carries packets a little beyond the range that its ends report. */
-const REACH = 1.1;
-/** Where the radio map cannot tell, a pair that has been in reach for longer, and has not linked, has something in its way. */
-const LINKING_MS = 5000;
-/** Each meeting is a prediction, and a route fails if any one of them is wrong. */
-const MAX_MEETINGS = 3;
+const REACH = 1.25;
+/** The gaps that may lie between the two ends, and how many pairs try each at once. */
+const MAX = { gaps: 4, pairsPerGap: 3 };
+/** A pair tries for this long. Each failure makes it count as so much further apart, until it is forgotten. */
+const TRY = { forMs: 700, penalty: 1.15, rememberedMs: 5000 };
+const MAX_REMEMBERED = 4096;
 
-type Meeting = [KnownNode, KnownNode];
+export interface Meeting {
+  node: KnownNode;
+  other: KnownNode;
+  /** As a share of the range. */
+  length: number;
+}
+
+/** Nodes that reported links join, and the meetings through which the search came to them. */
+interface Part {
+  nodes: KnownNode[];
+  meetings: Meeting[];
+}
 
 export class Meetings {
   private placed: { node: KnownNode; motion: Motion }[] = [];
   private index: Flatbush | undefined;
   private indexedAtMs = -Infinity;
+  private readonly tries = new BoundedMap<number, { count: number; atMs: number }>(MAX_REMEMBERED);
 
   constructor(private readonly view: NetworkView) {}
 
-  /** The fewest meetings that would join two nodes in different parts of the mesh. Empty if none would. */
+  /** The likeliest meetings over the fewest gaps between two nodes. Empty if none would join them. */
   between(source: KnownNode, destination: KnownNode): Meeting[] {
-    const reached = new Map<KnownNode, Meeting[]>([[source, []]]);
-    let front = [source];
-    for (let count = 0; front.length > 0; count++) {
-      for (const node of front) {
-        for (const address of node.links.keys()) {
-          const other = this.view.across(node, address);
-          if (!other || reached.has(other)) continue;
-          reached.set(other, reached.get(node) ?? []);
-          front.push(other);
-        }
+    const partOf = new Map<KnownNode, Part>();
+    let front = [this.partWith(source, partOf)];
+    const reached = new Set(front);
+    for (let gaps = 0; gaps < MAX.gaps && front.length > 0; gaps++) {
+      const ways = new Map<Part, Meeting[]>();
+      for (const node of front.flatMap(({ nodes }) => nodes)) {
+        for (const meeting of this.meetingsOf(node, (other) => !reached.has(partOf.get(other) as Part)))
+          append(ways, partOf.get(meeting.other) ?? this.partWith(meeting.other, partOf), meeting);
       }
-      if (reached.has(destination) || count === MAX_MEETINGS) break;
-      const openings = front.flatMap((node) => this.openingsOf(node, reached)).sort((a, b) => a.fromMs - b.fromMs);
-      front = [];
-      for (const { node, other } of openings) {
-        if (reached.has(other)) continue;
-        reached.set(other, [...(reached.get(node) ?? []), [node, other]]);
-        front.push(other);
+      for (const [part, meetings] of ways) {
+        const best = meetings.sort((a, b) => a.length - b.length)[0] as Meeting;
+        const before = partOf.get(best.node) as Part;
+        const alike = meetings.filter(({ node }) => partOf.get(node) === before);
+        part.meetings = [...before.meetings, ...alike.slice(0, MAX.pairsPerGap)];
+        reached.add(part);
       }
+      const last = partOf.get(destination);
+      if (last) return last.meetings;
+      front = [...ways.keys()];
     }
-    return reached.get(destination) ?? [];
+    return [];
   }
 
-  private openingsOf(
-    node: KnownNode,
-    reached: Map<KnownNode, unknown>,
-  ): { node: KnownNode; other: KnownNode; fromMs: number }[] {
+  /** Returns false if the pair is trying already. */
+  start({ node, other }: Meeting): boolean {
+    const nowMs = this.view.now();
+    const key = node.address + other.address;
+    if (nowMs - (this.tries.get(key)?.atMs ?? -Infinity) < TRY.forMs) return false;
+    this.tries.set(key, { count: this.failures(key) + 1, atMs: nowMs });
+    return true;
+  }
+
+  private failures(key: number): number {
+    const { count = 0, atMs = -Infinity } = this.tries.get(key) ?? {};
+    const agoMs = this.view.now() - atMs;
+    return agoMs > TRY.rememberedMs ? 0 : count - Number(agoMs < TRY.forMs);
+  }
+
+  private partWith(first: KnownNode, partOf: Map<KnownNode, Part>): Part {
+    const part: Part = { nodes: [first], meetings: [] };
+    partOf.set(first, part);
+    for (const node of part.nodes) {
+      for (const address of node.links.keys()) {
+        const other = partOf.has(this.view.get(address) as KnownNode) ? undefined : this.view.across(node, address);
+        if (!other) continue;
+        partOf.set(other, part);
+        part.nodes.push(other);
+      }
+    }
+    return part;
+  }
+
+  private meetingsOf(node: KnownNode, isWanted: (other: KnownNode) => boolean): Meeting[] {
     const nowMs = this.view.now();
     const here = node.motionAt(nowMs);
     if (!here) return [];
-    const { radioMap } = this.view;
-    const isBuiltUp = radioMap.isBuiltUp(here);
     const corner = displace(here, { x: 2 * node.rangeM, y: 2 * node.rangeM });
     const near = this.indexed()?.search(2 * here.lon - corner.lon, 2 * here.lat - corner.lat, corner.lon, corner.lat);
     return (near ?? []).flatMap((place) => {
       const other = this.placed[place]?.node;
-      const there = other && !reached.has(other) ? other.motionAt(nowMs) : undefined;
-      const window = other && there && contactWindow(here, there, REACH * Math.max(node.rangeM, other.rangeM));
-      if (!other || !there || !window || window.fromMs > 0 || window.untilMs <= 0) return [];
-      const isOpen = isBuiltUp ? radioMap.isKnownClear(here, there, node.rangeM) : window.fromMs > -LINKING_MS;
-      return isOpen ? { node, other, fromMs: window.fromMs } : [];
+      const there = other && isWanted(other) && other.motionAt(nowMs);
+      if (!other || !there) return [];
+      const rangeM = Math.max(node.rangeM, other.rangeM);
+      if (distanceM(here, there) > REACH * rangeM) return [];
+      const length = this.view.radioMap.likelyM(here, there) / rangeM;
+      const penalty = TRY.penalty ** this.failures(node.address + other.address);
+      return length <= REACH ? { node, other, length: length * penalty } : [];
     });
   }
 

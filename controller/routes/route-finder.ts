@@ -10,7 +10,6 @@ import { TemporalRouter } from "../planners/tibar/temporal-router.js";
 import { TransitionModel } from "../planners/tibar/transition-model.js";
 import type { KnownNode } from "../view/known-node.js";
 import type { NetworkView } from "../view/network-view.js";
-import { Meetings } from "./meetings.js";
 
 /** A link below this quality loses frames often, and A* charges it the penalty. */
 const GOOD_QUALITY = 0.7;
@@ -33,7 +32,6 @@ export interface Route {
 
 export class RouteFinder {
   private readonly temporal: TemporalRouter;
-  private readonly meetings: Meetings;
   private rebuiltAtMs: number;
 
   constructor(
@@ -41,7 +39,6 @@ export class RouteFinder {
     private readonly settings: ControllerSettings,
   ) {
     this.temporal = new TemporalRouter(view, new TransitionModel(view, settings.reiWeight));
-    this.meetings = new Meetings(view);
     this.rebuiltAtMs = view.now();
   }
 
@@ -62,16 +59,6 @@ export class RouteFinder {
       previous = node;
     }
     return { relays, isWhole, lifetimeMs };
-  }
-
-  /** For a destination in another partition: a route over links that are about to join the two. */
-  findOverMeetings(source: KnownNode, destination: KnownNode): Route | undefined {
-    const meetings = this.meetings.between(source, destination);
-    for (const [a, b] of meetings) {
-      a.foreseeLink(b.address);
-      b.foreseeLink(a.address);
-    }
-    return meetings.length > 0 ? this.find(source, destination) : undefined;
   }
 
   /** The relays to the vehicle that should carry a message, ending with that vehicle. */

@@ -14,8 +14,6 @@ const AMD_WINDOW_MS = 10_000;
 const MAX_EXTRAPOLATION_MS = 5000;
 /** The real clock moves during a search. In this time a vehicle covers only a metre or two. */
 const SAME_MOMENT_MS = 50;
-/** Low, so that a route takes a link that is only foreseen when no reported link will do. */
-const FORESEEN_QUALITY = 0.1;
 
 export class KnownNode {
   track: Track | undefined;
@@ -27,8 +25,6 @@ export class KnownNode {
   links = new Map<Address, number>();
   /** What a full frame takes on each link that this node has itself reported. Empty for an older agent. */
   private airtimesMs = new Map<Address, number>();
-  /** Those of `links` that are foreseen and not reported. They last until the next report of either end. */
-  readonly foreseen = new Set<Address>();
   zone = DEFAULT_ZONE;
   /** Set if it is known from the summaries of this zone's fog controller, and not from its own reports. */
   via: string | undefined;
@@ -81,18 +77,11 @@ export class KnownNode {
 
   setLink(neighbor: Address, quality: number | undefined): void {
     this.revision++;
-    this.foreseen.delete(neighbor);
     if (quality === undefined) this.links.delete(neighbor);
     else if (this.links.size < 2 * MAX_REPORTED_NEIGHBORS) this.links.set(neighbor, quality);
   }
 
-  foreseeLink(neighbor: Address): void {
-    this.setLink(neighbor, FORESEEN_QUALITY);
-    this.foreseen.add(neighbor);
-  }
-
   update(report: Up<"report">, nowMs: number): void {
-    this.foreseen.clear();
     this.revision++;
     this.reportedAtMs = nowMs;
     this.motionAtMs = Number.NaN;

@@ -89,10 +89,8 @@ export class NetworkView {
     // A link works both ways or not at all, so the far end need not report it too.
     for (const address of before.keys())
       if (!node.links.has(address)) this.nodes.get(address)?.setLink(node.address, undefined);
-    for (const [address, quality] of node.links) {
-      const other = this.nodes.get(address);
-      if (!before.has(address) || other?.foreseen.has(node.address)) other?.setLink(node.address, quality);
-    }
+    for (const [address, quality] of node.links)
+      if (!before.has(address)) this.nodes.get(address)?.setLink(node.address, quality);
     this.nodes.set(node.address, node);
   }
 }

@@ -6,6 +6,8 @@ import { RadioMap } from "./radio-map.js";
 
 /** Sightings are a sample, and may leave a cell of an open street out. No building is as thin. */
 const MAX_UNCROSSED_CELLS = 1;
+/** Among buildings, each further one is taken to make a link this much longer. */
+const UNCROSSED_FACTOR = 1.05;
 
 export class SurveyedMap extends RadioMap {
   /** For each tile, a bit for each cell. */
@@ -19,5 +21,15 @@ export class SurveyedMap extends RadioMap {
       if (!isSet(this.crossed.get(tile), cell)) uncrossed++;
     });
     return cells > uncrossed && uncrossed <= MAX_UNCROSSED_CELLS && !this.isShadowed(a, b, rangeM);
+  }
+
+  /** What a link that no node has made would behave as. */
+  likelyM(a: LatLon, b: LatLon): number {
+    let uncrossed = 0;
+    if (this.tiles.size > 0)
+      eachCellBetween(a, b, (tile, cell) => {
+        if (this.tiles.has(tile) && !isSet(this.crossed.get(tile), cell)) uncrossed++;
+      });
+    return this.effectiveM(a, b) * UNCROSSED_FACTOR ** Math.max(0, uncrossed - MAX_UNCROSSED_CELLS);
   }
 }

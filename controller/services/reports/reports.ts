@@ -14,6 +14,7 @@ export interface ReportReaders {
   revocations: { compare(number: number, reply: (message: { type: "revocations"; list: Buffer }) => void): void };
   guidance: { observe(node: KnownNode): void } | undefined;
   radioMap: { handleReport(node: KnownNode, report: Up<"report">): void };
+  routes: { handleReport(node: KnownNode): void };
   handovers: { apply(vehicle: KnownNode, state: AttachmentState): void };
   attachments: { note(record: HandoverRecord): void };
 }
@@ -32,5 +33,6 @@ export function serveReports(context: ServiceContext, archive: ReiArchive, reade
     readers.revocations.compare(report.revocations ?? 0, (reply) => send(node, reply));
     readers.guidance?.observe(node);
     readers.radioMap.handleReport(node, report);
+    readers.routes.handleReport(node);
   });
 }

@@ -8,6 +8,7 @@ import { Budgets } from "../../channels/budgets.js";
 import type { Route, RouteFinder } from "../../routes/route-finder.js";
 import type { KnownNode } from "../../view/known-node.js";
 import type { ServiceContext } from "../context.js";
+import { Invitations } from "./invitations.js";
 
 /** Above the entries that a mesh search finds and the rules that are prepared for a handover. */
 const FLOW_PRIORITY = 100;
@@ -35,6 +36,7 @@ interface RouteObserver {
 export class RouteService {
   private readonly questions: Budgets;
   private readonly searches: Budgets;
+  private readonly invitations: Invitations;
   /** How many searches the present request has caused. */
   private searched = 0;
 
@@ -45,17 +47,25 @@ export class RouteService {
   ) {
     this.questions = new Budgets(context.now, QUESTIONS);
     this.searches = new Budgets(context.now, SEARCHES);
+    this.invitations = new Invitations(context);
     // A question over budget gets no answer, since "no route" would be believed. The asker then searches the mesh.
     context.handlers.onPassable("locate", (asker, request) => {
       if (this.questions.take(asker)) this.locate(asker, request);
       else context.counters.refused++;
     });
-    context.handlers.onPassable("route", (asker, request) => {
-      if (!this.questions.take(asker) || !this.searches.has(asker)) return void context.counters.refused++;
-      this.searched = 0;
-      this.route(asker, request);
-      this.searches.charge(asker, this.searched);
-    });
+    context.handlers.onPassable("route", (asker, request) => this.answer(asker, request));
+  }
+
+  /** A pair that has met may have opened the way for the questions that were refused. */
+  handleReport(node: KnownNode): void {
+    for (const { asker, request } of this.invitations.takeAnswerable(node)) this.answer(asker, request);
+  }
+
+  private answer(asker: KnownNode, request: Up<"route">): void {
+    if (!this.questions.take(asker) || !this.searches.has(asker)) return void this.context.counters.refused++;
+    this.searched = 0;
+    this.route(asker, request);
+    this.searches.charge(asker, this.searched);
   }
 
   /** The finder, for one search that is charged to the asker. */
@@ -80,11 +90,12 @@ export class RouteService {
     if (destination) this.sendLocation(asker, destination.address);
     const isWired = backhaul.isWired(asker);
     if (destination && isWired && this.installWired(asker, request.source, destination)) return;
-    let radio = destination && this.search().find(asker, destination);
+    const radio = destination && this.search().find(asker, destination);
     const isShort = radio?.isWhole && radio.relays.length <= MAX_RELAYS_BESIDE_WIRE;
     if (!isShort && !isWired && this.leadToBackhaul(asker, request, destination)) return;
     if (!radio && federation.passUp(asker, request)) return;
-    if (destination && !request.carryMs) radio ??= this.search().findOverMeetings(asker, destination);
+    // A link that is only silent may be back in a moment, and needs no invitation then.
+    if (destination && !radio && !request.carryMs && !request.detour) this.arrangeMeetings(asker, request, destination);
     if (radio) this.install(asker, request, radio);
     else this.refuse(asker, request, destination);
     // The source learns the position and a route, so its next packets keep clear of the void.
@@ -95,6 +106,11 @@ export class RouteService {
     const own = this.search().find(source, destination);
     if (own) this.install(source, request, own);
     else this.refuse(source, request, destination);
+  }
+
+  private arrangeMeetings(asker: KnownNode, request: Up<"route">, destination: KnownNode): void {
+    this.searched++;
+    this.invitations.send({ asker, request }, destination);
   }
 
   private sendLocation(to: KnownNode, subject: number): void {
@@ -191,22 +207,7 @@ export class RouteService {
     });
   }
 
-  /** A relay whose next link is only foreseen gets the rest of the route too, and so makes the link in good time. */
-  private install(at: KnownNode, request: Up<"route">, route: Route): void {
-    const { relays, isWhole } = route;
-    for (const [index, node] of [at, ...relays].entries()) {
-      const next = relays[index]?.address ?? (isWhole ? request.destination : -1);
-      const meets = node.foreseen.has(next);
-      if (index === 0 || meets) this.sendFlow(node, request, { ...route, relays: relays.slice(index) }, meets);
-    }
-  }
-
-  private sendFlow(
-    at: KnownNode,
-    { source, destination }: Up<"route">,
-    { relays, isWhole, lifetimeMs }: Route,
-    meets: boolean,
-  ): void {
+  private install(at: KnownNode, { source, destination }: Up<"route">, { relays, isWhole, lifetimeMs }: Route): void {
     const { flowIdleMs: idleMs, flowHardMs } = this.context.settings;
     const hardMs = Math.round(clamp(lifetimeMs, MIN_FLOW_MS, flowHardMs));
     this.inspector.routeInstalled(at, destination, { relays, isWhole }, hardMs);
@@ -219,7 +220,6 @@ export class RouteService {
       priority: FLOW_PRIORITY,
       idleMs,
       hardMs,
-      ...(meets && { meets }),
     });
   }
 }
