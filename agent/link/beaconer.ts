@@ -25,6 +25,8 @@ const LONG_RANGE_M = 1000;
 const REPORTS_IN_A_CROWD = 4;
 /** Neighbours extrapolate our last beacon. If they are this share of the range off, they are told at once. */
 const DRIFT_SHARE = 0.15;
+/** The range changes slowly, and a new neighbour has it from the handshake. So only one beacon in so many states it. */
+const RANGE_EVERY = 4;
 /** However much news there is, a node sends at most ten beacons a second. */
 const MIN_GAP_MS = 100;
 
@@ -78,6 +80,7 @@ export class Beaconer {
       estimated: motion !== undefined && !this.position.hasFix,
       heard: [],
       allHeard: false,
+      rangeM: this.neighbors.range.learntM,
     };
     return Object.assign(beacon, ...this.sources.map((source) => source()));
   }
@@ -100,6 +103,7 @@ export class Beaconer {
     this.sequence = (this.sequence + 1) & 255;
     this.lastIntervalMs = this.intervalMs();
     const beacon = { ...this.describe(), ...this.reports() };
+    if (this.sequence % RANGE_EVERY > 0) beacon.rangeM = undefined;
     this.lastSentMs = this.context.now();
     this.announced = beacon.motion && trackOf(beacon.motion, this.lastSentMs);
     const wires = [

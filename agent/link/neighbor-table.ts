@@ -127,6 +127,7 @@ export class NeighborTable {
     this.cachedSessions.delete(neighbor.address);
     (neighbor.isMetered ? this.present : this.metered).delete(neighbor.address);
     (neighbor.isMetered ? this.metered : this.present).set(neighbor.address, neighbor);
+    this.noteStatedRange(neighbor);
     if (!neighbor.isMetered) this.updateAirtimes();
     if (replaced) replaced.sender.close();
     else this.context.host.neighborChanged(neighbor.peer.certificate.id, "joined");
@@ -150,6 +151,7 @@ export class NeighborTable {
     const wasPresent = this.present.has(neighbor.address);
     const missed = neighbor.handleBeacon(beacon);
     this.learnRange(neighbor, 1, wasPresent ? missed : 0);
+    this.noteStatedRange(neighbor);
     this.heardFrom(neighbor);
     // An RSU that has dropped us for a few lost beacons does not link again by itself in a crowd. A frame brings us back.
     if (beacon.role === "rsu" && neighbor.isOneWay) neighbor.sender.probe();
@@ -240,6 +242,10 @@ export class NeighborTable {
     this.cachedSessions.set(neighbor.address, neighbor);
     neighbor.sender.close();
     this.context.host.neighborChanged(neighbor.peer.certificate.id, "left");
+  }
+
+  private noteStatedRange({ address, beacon, isWired }: Neighbor): void {
+    if (beacon.rangeM !== undefined && !isWired) this.range.noteStated(address, beacon.rangeM);
   }
 
   private learnRange(neighbor: Neighbor, heard: number, missed: number): void {

@@ -1,5 +1,8 @@
-// Learns how far the radio reaches, from the distances at which beacons are heard and missed.
-import { clamp } from "../../support/numbers.js";
+// Learns how far the radio reaches, from the distances at which beacons are heard and missed. That takes links which
+// grow until they break, so a node starts from what its neighbours have learnt.
+import type { Address } from "../../protocol/identity/address.js";
+import { BoundedMap } from "../../support/bounded-map.js";
+import { clamp, percentile } from "../../support/numbers.js";
 
 /** Distances are counted in bands that grow by 5%, from 5 m to over 80 km, so that any radio fits. */
 const NEAREST_M = 5;
@@ -11,10 +14,18 @@ const HALF_LIFE_MS = 120_000;
 const USABLE_SHARE = 0.5;
 const GOOD_SHARE = 0.85;
 const MIN_GOOD_RANGE = 0.8;
-/** The weight of the configured range in each band, in beacons. A few real ones outweigh it. */
+/** The weight of the first guess in each band, in beacons. A few real ones outweigh it. */
 const PRIOR = { nearBands: 8, near: 0.08, far: 0.005, beacons: 6, beyondRange: 0.25 };
 /** Delivery at one distance is taken over so many bands on either side. */
 const POOLED_BANDS = 1;
+
+/** A node states its range once it has missed so many beacons beyond it. */
+const MISSES_TO_STATE = 4;
+/**
+ * The first guess is one of the highest of so many neighbours' ranges, since walls and collisions only ever make one too
+ * short. It stays within a factor of the configured range, and weighs more than that does.
+ */
+const HEARSAY = { neighbors: { min: 3, max: 8 }, percentile: 80, factor: 2, weight: 0.5 };
 
 function bandOf(distanceM: number): number {
   return clamp(Math.floor(Math.log(distanceM / NEAREST_M) / Math.log(BAND_RATIO)), 0, BANDS - 1);
@@ -26,9 +37,12 @@ export class RangeEstimator {
   goodM: number;
   /** Until a beacon has been missed beyond the usable range, the radio may well reach much further. */
   hasSeenEdge = false;
+  /** The usable range, once this node has itself seen enough of its edge. */
+  learntM: number | undefined;
   /** Rises with each update. */
   revision = 0;
   private near = 1;
+  private readonly stated = new BoundedMap<Address, number>(HEARSAY.neighbors.max);
   private readonly deliveries = new Float32Array(BANDS);
   private readonly heard = new Float64Array(BANDS);
   private readonly missed = new Float64Array(BANDS);
@@ -42,6 +56,10 @@ export class RangeEstimator {
     const band = bandOf(distanceM);
     this.heard[band] = (this.heard[band] ?? 0) + heard;
     this.missed[band] = (this.missed[band] ?? 0) + missed;
+  }
+
+  noteStated(neighbor: Address, rangeM: number): void {
+    this.stated.set(neighbor, clamp(rangeM, this.nominalM / HEARSAY.factor, this.nominalM * HEARSAY.factor));
   }
 
   /** The share of beacons that cross a link of this length, leaving out the loss that the shortest links have too. */
@@ -64,10 +82,18 @@ export class RangeEstimator {
     this.near = near;
     this.revision++;
     this.deliveries.fill(0);
-    this.usableM = this.edge(USABLE_SHARE * near);
+    const stated = this.stated.size >= HEARSAY.neighbors.min ? [...this.stated.values()] : [];
+    const toldM = percentile(stated, HEARSAY.percentile);
+    this.usableM = this.edge(USABLE_SHARE * near, toldM);
     // Collisions also grow with distance, and shorter hops would only make more of them.
-    this.goodM = clamp(this.edge(GOOD_SHARE * near), MIN_GOOD_RANGE * this.usableM, this.usableM);
-    this.hasSeenEdge = this.missed.subarray(bandOf(this.usableM)).some((count) => count > 0);
+    this.goodM = clamp(
+      this.edge(GOOD_SHARE * near, toldM && MIN_GOOD_RANGE * toldM),
+      MIN_GOOD_RANGE * this.usableM,
+      this.usableM,
+    );
+    const missedBeyond = this.missed.subarray(bandOf(this.usableM)).reduce((sum, count) => sum + count, 0);
+    this.hasSeenEdge = missedBeyond > 0;
+    this.learntM = missedBeyond >= MISSES_TO_STATE && this.usableM !== this.nominalM ? this.usableM : undefined;
     const fading = 0.5 ** (elapsedMs / HALF_LIFE_MS);
     for (let band = 0; band < BANDS; band++) {
       this.heard[band] = (this.heard[band] ?? 0) * fading;
@@ -75,19 +101,21 @@ export class RangeEstimator {
     }
   }
 
-  /** The distance that best separates the bands that deliver more than `bar` from those that deliver less. */
-  private edge(bar: number): number {
-    const nominalBand = bandOf(this.nominalM);
+  /** The distance that best separates the bands that deliver more than `bar` from those that deliver less. `toldM` is the neighbours' word. */
+  private edge(bar: number, toldM: number | null): number {
+    const guessM = toldM ?? this.nominalM;
+    const guessBand = bandOf(guessM);
+    const nearWeight = toldM ? HEARSAY.weight : PRIOR.near;
     let [score, bestScore, bestBand] = [0, -Infinity, 0];
     for (let band = 0; band < BANDS; band++) {
-      const weight = Math.abs(band - nominalBand) <= PRIOR.nearBands ? PRIOR.near : PRIOR.far;
-      const pull = band <= nominalBand ? weight : -weight;
+      const weight = Math.abs(band - guessBand) <= PRIOR.nearBands ? nearWeight : PRIOR.far;
+      const pull = band <= guessBand ? weight : -weight;
       score += (this.heard[band] ?? 0) * (1 - bar) - (this.missed[band] ?? 0) * bar + pull;
       if (score <= bestScore) continue;
       bestScore = score;
       bestBand = band;
     }
-    return bestBand === nominalBand ? this.nominalM : NEAREST_M * BAND_RATIO ** (bestBand + 1);
+    return bestBand === guessBand ? guessM : NEAREST_M * BAND_RATIO ** (bestBand + 1);
   }
 
   /** The share heard among the nearest third of what was heard: loss that distance does not explain. */

@@ -329,6 +329,7 @@ export class HostileMember {
       warnings: this.path().map((address) => address % 2 ** 16),
       revocations: this.uint(4),
       serverCost: this.maybe(() => this.uint(1)),
+      rangeM: this.maybe(() => this.uint(2)),
       hardwareHint: this.maybe(() => this.bytes(0, 8, 255)),
     };
     radio.multicast(FrameType.beacon, encodeBeacon(beacon));

@@ -19,7 +19,7 @@ const Flag = {
 } as const;
 
 /** Every flag is in use, so later fields follow the others, each with a type and a length. */
-const Extension = { serverCost: 1 } as const;
+const Extension = { serverCost: 1, range: 2 } as const;
 
 export interface Beacon {
   role: Role;
@@ -48,6 +48,8 @@ export interface Beacon {
   hardwareHint?: Buffer | undefined;
   /** What the way to a server that vehicles reach by modem costs from the sender. Undefined if it knows of none. */
   serverCost?: number | undefined;
+  /** How far the sender has found its radio to reach. Undefined if it has not, or leaves it out of this beacon. */
+  rangeM?: number | undefined;
 }
 
 export function shortAddress(address: Address): number {
@@ -78,9 +80,14 @@ export function encodeBeacon(beacon: Beacon): Buffer {
   if (flags & Flag.warnings) writer.uint(1, beacon.warnings.length);
   for (const tag of beacon.warnings) writer.uint(2, tag);
   if (flags & Flag.revocations) writer.uint(4, beacon.revocations);
-  const hasExtensions = beacon.serverCost !== undefined;
+  const hasExtensions = beacon.serverCost !== undefined || beacon.rangeM !== undefined;
   if (beacon.hardwareHint && (beacon.hardwareHint.length > 0 || hasExtensions)) writer.counted(1, beacon.hardwareHint);
   if (beacon.serverCost !== undefined) writer.uint(1, Extension.serverCost).counted(1, Buffer.of(beacon.serverCost));
+  if (beacon.rangeM !== undefined)
+    writer
+      .uint(1, Extension.range)
+      .uint(1, 2)
+      .uint(2, Math.min(0xffff, Math.round(beacon.rangeM)));
   return writer.finish();
 }
 
@@ -113,6 +120,7 @@ export function decodeBeacon(body: Buffer): Beacon {
     const type = reader.uint(1);
     const value = reader.bytes(Math.min(reader.uint(1), reader.remaining));
     if (type === Extension.serverCost) beacon.serverCost = value[0];
+    if (type === Extension.range && value.length >= 2) beacon.rangeM = new Reader(value).uint(2);
   }
   return beacon;
 }

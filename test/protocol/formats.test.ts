@@ -61,6 +61,11 @@ t.test("a packet reads back on another clock, with the options of later versions
   });
 });
 
+t.test("a beacon's extensions come back, alone and together", async (t) => {
+  for (const more of [{ rangeM: 248 }, { serverCost: 9 }, { rangeM: 65_535, serverCost: 0 }])
+    t.same(decodeBeacon(encodeBeacon({ ...BEACON, ...more })), { ...BEACON, ...more });
+});
+
 t.test("unknown fields are ignored, and unknown versions refused", async (t) => {
   t.same(decodeBeacon(Buffer.concat([encodeBeacon(BEACON), Buffer.from("more")])), BEACON);
   t.same(decodeUplink(encodeControl({ ...REPORT, future: [1] })), REPORT);
