@@ -22,6 +22,10 @@ const REVIEW_MS = 500;
 const WORTH_TRAINING = 0.7;
 /** A link that ends sooner would hardly be used after its training. */
 const LASTS_MS = 6000;
+/** In a convoy, this share of the links will last so long. */
+const CONVOY = { share: 2 / 3, lastsMs: 30_000 };
+/** A slower stream takes less of the channel at the lowest rate than training would. */
+const STREAM_PACKETS_PER_S = 20;
 /** A link this short, as a share of the range, shows rate control at its best. A longer one may hide it. */
 const CONCLUSIVE_SHARE = 0.35;
 /** A radio that gives no timings, or only long links, is not tested for ever. */
@@ -33,7 +37,7 @@ export class RateTrainer {
   private current: { neighbor: Neighbor; step: number } | undefined;
   private tests = 0;
   /** Sent and forwarded, at the last review. */
-  private packets = 0;
+  private reviewed = { packets: 0, atMs: 0 };
 
   constructor(
     private readonly context: Context,
@@ -48,8 +52,9 @@ export class RateTrainer {
     const { model, range } = this.neighbors;
     const lengthOf = ({ offset }: Link): number => (offset ? length(offset) : range.usableM / 2);
     const reachM = this.reachM();
-    const links = this.isWanted() && reachM > 0 ? this.neighbors.links() : [];
-    const untrained = links.filter(
+    const isStreaming = this.isStreaming();
+    const links = reachM > 0 ? this.neighbors.links() : [];
+    const untrained = (this.isWanted(links, isStreaming) ? links : []).filter(
       (link) =>
         !this.trained.has(link.neighbor) &&
         !link.neighbor.isWired &&
@@ -67,15 +72,23 @@ export class RateTrainer {
   }
 
   /**
-   * In traffic many nodes share the channel and few carry packets. So only those train, once their packets have shown that
-   * the radio has rate control. In a larger crowd links come and go too fast for it.
+   * In a convoy any link may soon get a stream. In traffic links come and go and few do, so only a node that carries one
+   * trains. In a dense crowd its packets must first have shown that the radio has rate control, and in a large one none trains.
    */
-  private isWanted(): boolean {
+  private isWanted(links: Link[], isStreaming: boolean): boolean {
+    const { candidates } = this;
+    if (candidates.crowd > this.context.settings.crowd) return false;
+    if (candidates.isInTraffic) return isStreaming && this.neighbors.model.isAdaptive;
+    const lasting = links.filter(({ lifetimeMs }) => lifetimeMs >= CONVOY.lastsMs);
+    return isStreaming || lasting.length >= CONVOY.share * links.length;
+  }
+
+  /** Since the last review. */
+  private isStreaming(): boolean {
     const { packetsSent, packetsForwarded } = this.context.statistics.counters;
-    const isCarrying = packetsSent + packetsForwarded > this.packets + 1;
-    this.packets = packetsSent + packetsForwarded;
-    if (this.candidates.crowd > this.context.settings.crowd) return false;
-    return !this.candidates.isInTraffic || (isCarrying && this.neighbors.model.isAdaptive);
+    const before = this.reviewed;
+    this.reviewed = { packets: packetsSent + packetsForwarded, atMs: this.context.now() };
+    return 1000 * (this.reviewed.packets - before.packets) > STREAM_PACKETS_PER_S * (this.reviewed.atMs - before.atMs);
   }
 
   /** The longest link that is worth training now. */

@@ -26,8 +26,7 @@ const MOMENT_MS = 300;
 
 export class Shadows {
   readonly sightings = new Sightings();
-  /** This node was among buildings when its links were last looked at. */
-  isBuiltUp = false;
+  /** Where this node was when its links were last looked at. */
   private own: LatLon | undefined;
 
   constructor(
@@ -35,6 +34,10 @@ export class Shadows {
     readonly map: RadioMap,
     private readonly range: RangeEstimator,
   ) {}
+
+  get isBuiltUp(): boolean {
+    return this.map.isBuiltUp(this.own);
+  }
 
   /** How far off others may be when they extrapolate our position. */
   toleranceM(own: LatLon, shareOfRange: number): number {
@@ -56,7 +59,6 @@ export class Shadows {
     const { map } = this;
     const nowMs = this.context.now();
     this.own = own;
-    this.isBuiltUp = map.isBuiltUp(own);
     for (const neighbor of neighbors) {
       const theirs = own && map.tiles.size > 0 && !neighbor.isWired ? neighbor.motion() : undefined;
       const untilMs = own && theirs ? map.untilShadowMs(own, theirs, this.range.usableM) : Infinity;

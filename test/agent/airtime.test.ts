@@ -146,3 +146,17 @@ t.test("a link made just after the radio was first timed does not look cheaper t
   const [olderMs, lateMs] = costsMs;
   t.ok(olderMs < 2 * lateMs, `30 m cost ${olderMs} ms, and each half of them ${lateMs} ms`);
 });
+
+t.test("the cars of a convoy train their links while idle, and cars that only pass each other do not", async (t) => {
+  const paddedFrames = (speedsMps) => {
+    const world = new World();
+    for (const [index, speedMps] of speedsMps.entries())
+      world.add(`n${index}`, straight(-3 * speedMps, 5 * index, speedMps));
+    let count = 0;
+    world.onFrame = (frame) => frame.length > 700 && count++;
+    world.run(8);
+    return count;
+  };
+  t.ok(paddedFrames([10, 11, 12]) > 0);
+  t.equal(paddedFrames([-10, 0, 10]), 0);
+});

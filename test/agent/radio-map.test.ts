@@ -116,15 +116,19 @@ t.test("no sightings are sent that nothing reads, and those of a drive with no u
     world.run(70);
     t.same(seen, { sightingBytes: 0, asks }, "a node with no answer asks once a minute");
   }
-  const { world, car } = crossing();
+  const { world } = crossing();
+  const held = () =>
+    [...world.nodes.values()].reduce((sum, { agent }) => sum + agent.neighbors.shadows.sightings.size, 0);
   world.network.stopController();
   world.run(200);
+  // With the links gone, no more sightings are made.
   world.blocks = () => true;
-  const seen = uplinkOf(world);
-  world.startController();
+  world.run(10);
+  const made = held();
+  t.ok(made > 200, `${made} sightings`);
+  const controller = world.startController();
   world.run(100);
-  t.ok(seen.sightingBytes > 0 && tilesOf(car) > 0);
-  t.equal(car.agent.neighbors.shadows.sightings.size, 0);
+  t.same([controller.radioMap.describe().sightings, held()], [made, 0]);
 });
 
 t.test("one node's sightings from all over the world do not push out the town", async (t) => {
