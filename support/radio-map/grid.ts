@@ -33,6 +33,11 @@ export function tileOf({ lat, lon }: LatLon): number {
   return (((lat + 90) * CELLS_PER_DEGREE.lat) >> 6) * TILES_PER_ROW + (((lon + 180) * CELLS_PER_DEGREE.lon) >> 6);
 }
 
+/** To the west, east, south and north. */
+export function tilesBeside(tile: number): number[] {
+  return [tile - 1, tile + 1, tile - TILES_PER_ROW, tile + TILES_PER_ROW];
+}
+
 /** The tiles within `reachM` to the north, south, east or west of a place. Near a pole there are more than `most`. */
 export function tilesRound(place: LatLon, reachM: number, most: number): number[] {
   const { lat, lon } = displace(place, { x: reachM, y: reachM });

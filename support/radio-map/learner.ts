@@ -3,7 +3,7 @@
 import { BoundedMap } from "../bounded-map.js";
 import { distanceM, type LatLon } from "../geometry.js";
 import { clamp } from "../numbers.js";
-import { eachCellBetween, TILE_CELLS } from "./grid.js";
+import { eachCellBetween, TILE_CELLS, tilesBeside } from "./grid.js";
 import { chanceAt, LEVEL } from "./radio-map.js";
 
 /** 160 km² of town, in 70 MB. The tile that has had no sighting for longest goes. */
@@ -20,9 +20,10 @@ const HOPELESS_RANGES = 1.5;
 export const MAX_FRAMES_PER_SIGHTING = 10;
 /**
  * A tile is built up while its shade predicts sightings better than open ground would, by so much log-likelihood. Only
- * links within this share of the range count, since on longer ones a range that is set too high would look like shade.
+ * links within this share of the range count, since on longer ones a range that is set too high would look like shade. A town
+ * goes on beyond a tile's edge, so beside one that is built up little is needed.
  */
-const GAIN = { builtUp: 15, max: 100, shareOfRange: 0.6 };
+const GAIN = { builtUp: 15, besideBuiltUp: 1, max: 100, shareOfRange: 0.6 };
 
 /** How a link fared between two places. */
 export interface Sighting {
@@ -111,7 +112,9 @@ export class Learner {
     for (const key of this.changed) {
       this.changed.delete(key);
       const { weights, crossed, gain } = this.tiles.get(key) as Tile;
-      const levels = gain >= GAIN.builtUp ? Uint8Array.from(weights, levelOf) : undefined;
+      const isInTown = tilesBeside(key).some((other) => (this.tiles.get(other)?.gain ?? 0) >= GAIN.builtUp);
+      const levels =
+        gain >= (isInTown ? GAIN.besideBuiltUp : GAIN.builtUp) ? Uint8Array.from(weights, levelOf) : undefined;
       yield [key, { levels: levels?.some((level) => level > 0) ? levels : undefined, crossed: crossed.slice() }];
     }
   }

@@ -91,3 +91,19 @@ t.test("controller.db keeps tiles beside its other values", async (t) => {
   t.same(second.loadTiles(), [[2 ** 33, Buffer.of(1, 2)]]);
   second.close();
 });
+
+t.test("little evidence makes a tile built up beside one that is, and not elsewhere", async (t) => {
+  const learner = new Learner();
+  const middle = middleOfCell(tileOf(PLACES[0]), 32 * 64 + 32);
+  const [town, beside, far] = [0, 280, 840].map((y) => displace(middle, { x: 0, y }));
+  for (const [here, count] of [
+    [town, 300],
+    [beside, 4],
+    [far, 4],
+  ]) {
+    const there = displace(here, { x: 60, y: 0 });
+    for (let made = 0; made < count; made++) learner.learn({ here, there, heard: 0, failed: 2, slowness: 1 }, 110);
+  }
+  const builtUp = [...learner.takeChanges()].flatMap(([key, { levels }]) => (levels ? key : []));
+  t.same(builtUp, [tileOf(town), tileOf(beside)]);
+});
