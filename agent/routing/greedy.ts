@@ -122,7 +122,10 @@ export class Greedy {
   }
 }
 
-function isAllowed(address: Address, { destination, exclude, visited }: GreedyRequest): boolean {
+export function isAllowed(
+  address: Address,
+  { destination, exclude, visited }: Pick<GreedyRequest, "destination" | "exclude" | "visited">,
+): boolean {
   return address === destination || (address !== exclude && !visited?.includes(shortAddress(address)));
 }
 

@@ -14,7 +14,6 @@ const RINGS = [
   { hopLimit: MAX_ROUTE_HOPS, waitMs: 1300, thorough: false },
   ...[2000, 4000, 8000].map((waitMs) => ({ hopLimit: MAX_ROUTE_HOPS, waitMs, thorough: true })),
 ];
-const FIRST_THOROUGH_RING = RINGS.findIndex((ring) => ring.thorough);
 /** The longest gap between rings. Shorter than an IP packet's lifetime, so that each one sees a search. */
 const LONGEST_GAP_SOON_MS = 1500;
 /** After this long with no packet waiting, a search starts again from the smallest ring. */
@@ -65,11 +64,6 @@ export class MeshSearch {
     const { hopLimit, waitMs, thorough } = RINGS[ring] as (typeof RINGS)[0];
     if (!this.flood.start(subject, hopLimit, thorough, via)) return;
     this.searches.set(subject, { ring: ring + 1, sentAtMs: nowMs, nextAtMs: nowMs + waitMs });
-  }
-
-  /** Whether a search of the whole mesh has lately failed. */
-  isLost(subject: Subject): boolean {
-    return (this.current(subject)?.ring ?? 0) > FIRST_THOROUGH_RING;
   }
 
   /** Asks every node in reach to answer, or every one of a group, so that they become known. */

@@ -154,6 +154,12 @@ export class NextHop {
     if (peer?.path && peer.path.learntAtMs < recently) peer.path = undefined;
   }
 
+  /** The neighbour has sent this packet back, so the next would only follow it. */
+  forgetRoutesThrough(neighbor: Address, { source, destination }: RoutedPacket): void {
+    for (const entry of this.flows.matching(source, destination))
+      if (entry.relays[0] === neighbor && entry.origin !== "return") this.flows.remove(entry);
+  }
+
   /** Starts a perimeter walk, or goes on with the packet's own. */
   byPerimeter({ target, perimeter, from }: Readonly<Course>, worstGrade: number): Choice | undefined {
     const own = this.position.motion();

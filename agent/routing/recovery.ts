@@ -98,16 +98,17 @@ export class Recovery {
       walkFailedAtMs: -Infinity,
     }));
     if (course.walked) known.walkFailedAtMs = nowMs;
-    // A walk serves a stray packet. A stream, of over one packet a second, deserves the shorter path that a search finds.
+    // A walk serves a stray packet. A stream, of over one packet a second, waits for the shorter path that a search finds.
+    // Its walks would fill the channel, and end at many nodes that would each search.
     const isStream = !known.strays.take(nowMs);
     const isPointless =
       nowMs - known.walkFailedAtMs < NO_WALK_MS ||
-      (isStream && this.search.isLost(packet.destination)) ||
+      isStream ||
       // Where the destination should be and is not, a walk would only circle the spot.
       this.nextHop.isAtTarget(course);
     const walk = isPointless ? undefined : this.nextHop.byPerimeter(course, Grade.marginal);
     if (walk) this.context.statistics.counters.perimeterWalks++;
-    if (isWorthASearch(packet) && (!walk || isStream))
+    if (isWorthASearch(packet) && !walk)
       this.search.seek(packet.destination, packet.carry ? "sometime" : "soon", course.via);
     return walk;
   }

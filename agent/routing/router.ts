@@ -22,13 +22,16 @@ import type { ModemRoutes } from "./modem-routes.js";
 import { NextHop } from "./next-hop.js";
 import { Recovery } from "./recovery.js";
 import { RouteCache } from "./route-cache.js";
-import { leadsBack, trailAfter, wouldCircle } from "./trail.js";
+import { hasRetreatedTo, leadsBack, trailAfter, wouldCircle } from "./trail.js";
 
 /** After this many time-outs on the only way forward, a search for another begins. */
 const TIMEOUTS_TO_SEARCH = 3;
 
 /** Time for a search of the whole mesh, and less than its answer stays fresh. */
 const RENEW_PATH_MS = 800;
+
+/** The controller would not be asked again sooner. */
+const FRESH_FLOW_MS = 200;
 
 export class Router {
   private readonly nextHop: NextHop;
@@ -82,6 +85,7 @@ export class Router {
       course.onTree = false;
       if ((route?.at(-1) ?? address) === address) this.nextHop.forgetRoutes(packet);
     }
+    if (hasRetreatedTo(packet, address) && !perimeter) this.nextHop.forgetRoutesThrough(from.address, packet);
     // Our own packet, on its way back from a void: the next ones can take this route from here.
     const place = isOurs ? (route?.indexOf(address) ?? -1) : -1;
     if (route && place > 0) this.nextHop.installMeshPath(packet.destination, route.slice(place + 1));
@@ -103,6 +107,8 @@ export class Router {
       if (found && !leadsBack(packet, found)) known = found;
       else if (this.recovery.waitsForController(packet, course)) return { course, action: "wait" };
     }
+    if (known && this.isStaleRetreat(known, packet, course) && this.recovery.waitsForController(packet, course))
+      return { course, action: "wait" };
     const choice = this.byServer(known, packet, course, true) ?? known ?? this.recovery.recover(packet, course);
     // Among buildings dead ends are many, and a route may lead out of a second one.
     if (choice && wouldCircle(packet, choice, choice.route !== undefined && this.link.neighbors.shadows.isBuiltUp))
@@ -154,6 +160,12 @@ export class Router {
   linkAppeared(): void {
     // Among many nodes, links come all the time and mean little.
     if (!this.link.candidates.isDense) this.search.linkAppeared();
+  }
+
+  /** A packet has few retreats, so one is not spent on an old entry while the controller can be asked. */
+  private isStaleRetreat(choice: Choice, packet: RoutedPacket, { backhaul, arrivedAtMs }: Readonly<Course>): boolean {
+    const isOld = choice.flow !== undefined && choice.flow.installedAtMs < arrivedAtMs - FRESH_FLOW_MS;
+    return isOld && !backhaul && !packet.wired && leadsBack(packet, choice);
   }
 
   /** While packets take this way, a free one is looked for behind them. */

@@ -22,7 +22,7 @@ export function wouldCircle(packet: RoutedPacket, choice: Choice, mayRetreatAgai
 
 /** No seal covers a route, and one that a query's relay has made up would be learnt as the way back. */
 export function hasCircularRoute({ route, destination }: Pick<Packet, "route" | "destination">): boolean {
-  return route !== undefined && new Set(route).add(destination).size <= route.length;
+  return route?.some((relay, place) => relay === destination || route.indexOf(relay) < place) === true;
 }
 
 /** Whether a retreat has brought the packet back to `own`, from where position has once led it astray. */
