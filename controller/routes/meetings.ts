@@ -41,10 +41,14 @@ export class Meetings {
 
   /** The likeliest meetings over the fewest gaps between two nodes. Empty if none would join them. */
   between(source: KnownNode, destination: KnownNode): Meeting[] {
+    if (!this.view.live(source.address) || !this.view.live(destination.address)) return [];
     const partOf = new Map<KnownNode, Part>();
-    let front = [this.partWith(source, partOf)];
+    const ends = [source, destination].map((end) => partOf.get(end) ?? this.partWith(end, partOf));
+    // One end is mostly an island, whose few nodes are soon looked at.
+    const [first, last] = ends.sort((a, b) => a.nodes.length - b.nodes.length) as [Part, Part];
+    let front = [first];
     const reached = new Set(front);
-    for (let gaps = 0; gaps < MAX.gaps && front.length > 0; gaps++) {
+    for (let gaps = 0; gaps < MAX.gaps && !reached.has(last); gaps++) {
       const ways = new Map<Part, Meeting[]>();
       for (const node of front.flatMap(({ nodes }) => nodes)) {
         for (const meeting of this.meetingsOf(node, (other) => !reached.has(partOf.get(other) as Part)))
@@ -57,11 +61,9 @@ export class Meetings {
         part.meetings = [...before.meetings, ...alike.slice(0, MAX.pairsPerGap)];
         reached.add(part);
       }
-      const last = partOf.get(destination);
-      if (last) return last.meetings;
       front = [...ways.keys()];
     }
-    return [];
+    return last.meetings;
   }
 
   /** Returns false if the pair is trying already. */
