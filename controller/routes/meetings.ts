@@ -99,6 +99,7 @@ export class Meetings {
     const nowMs = this.view.now();
     const here = node.motionAt(nowMs);
     if (!here) return [];
+    const { radioMap } = this.view;
     const corner = displace(here, { x: 2 * node.rangeM, y: 2 * node.rangeM });
     const near = this.indexed()?.search(2 * here.lon - corner.lon, 2 * here.lat - corner.lat, corner.lon, corner.lat);
     return (near ?? []).flatMap((place) => {
@@ -106,10 +107,9 @@ export class Meetings {
       const there = other && isWanted(other) && other.motionAt(nowMs);
       if (!other || !there) return [];
       const rangeM = Math.max(node.rangeM, other.rangeM);
-      if (distanceM(here, there) > REACH * rangeM) return [];
-      const length = this.view.radioMap.likelyM(here, there) / rangeM;
+      if (distanceM(here, there) > REACH * rangeM || radioMap.isShadowed(here, there, rangeM)) return [];
       const penalty = TRY.penalty ** this.failures(node.address + other.address);
-      return length <= REACH ? { node, other, length: length * penalty } : [];
+      return { node, other, length: (penalty * radioMap.likelyM(here, there)) / rangeM };
     });
   }
 
