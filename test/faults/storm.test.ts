@@ -41,7 +41,11 @@ t.test("each of the storm's other checks can fire", async (t) => {
       });
     }
     if (third.agent) Object.assign(third.agent, { echo() {} }).context.host.deliverMessage = () => true;
-    for (const { sessions } of town.network.controllers.values()) sessions.ledger.release = () => {};
+    // A storm may end with a controller that has reserved nothing since its restart, so each is given a claim to leak.
+    for (const { sessions } of town.network.controllers.values()) {
+      sessions.ledger.release = () => {};
+      sessions.ledger.reserve({ id: -1, links: [], bitsPerSecond: 0, rank: 0 });
+    }
   };
   town.clock.timers.every(500, spoil, 0);
   const faults = storm.run().faults.join("\n");
