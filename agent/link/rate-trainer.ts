@@ -53,8 +53,8 @@ export class RateTrainer {
     const lengthOf = ({ offset }: Link): number => (offset ? length(offset) : range.usableM / 2);
     const reachM = this.reachM();
     const isStreaming = this.isStreaming();
-    const links = reachM > 0 ? this.neighbors.links() : [];
-    const untrained = (this.isWanted(links, isStreaming) ? links : []).filter(
+    const links = reachM > 0 && this.isWanted(isStreaming) ? this.neighbors.links() : [];
+    const untrained = links.filter(
       (link) =>
         !this.trained.has(link.neighbor) &&
         !link.neighbor.isWired &&
@@ -75,10 +75,11 @@ export class RateTrainer {
    * In a convoy any link may soon get a stream. In traffic links come and go and few do, so only a node that carries one
    * trains. In a dense crowd its packets must first have shown that the radio has rate control, and in a large one none trains.
    */
-  private isWanted(links: Link[], isStreaming: boolean): boolean {
+  private isWanted(isStreaming: boolean): boolean {
     const { candidates } = this;
     if (candidates.crowd > this.context.settings.crowd) return false;
     if (candidates.isInTraffic) return isStreaming && this.neighbors.model.isAdaptive;
+    const links = this.neighbors.links();
     const lasting = links.filter(({ lifetimeMs }) => lifetimeMs >= CONVOY.lastsMs);
     return isStreaming || lasting.length >= CONVOY.share * links.length;
   }

@@ -41,7 +41,7 @@ export class Meetings {
 
   /** The likeliest meetings over the fewest gaps between two nodes. Empty if none would join them. */
   between(source: KnownNode, destination: KnownNode): Meeting[] {
-    if (!this.view.live(source.address) || !this.view.live(destination.address)) return [];
+    if (!this.mayMeet(source) || !this.mayMeet(destination)) return [];
     const partOf = new Map<KnownNode, Part>();
     const ends = [source, destination].map((end) => partOf.get(end) ?? this.partWith(end, partOf));
     // One end is mostly an island, whose few nodes are soon looked at.
@@ -73,6 +73,11 @@ export class Meetings {
     if (nowMs - (this.tries.get(key)?.atMs ?? -Infinity) < TRY.forMs) return false;
     this.tries.set(key, { count: this.failures(key) + 1, atMs: nowMs });
     return true;
+  }
+
+  /** Only a node that reports its radio links here. Any other would look cut off, whatever links it has. */
+  private mayMeet({ address, certificate, isFrugal, via }: KnownNode): boolean {
+    return this.view.live(address) !== undefined && certificate.role !== "server" && !isFrugal && via === undefined;
   }
 
   private failures(key: number): number {
@@ -118,8 +123,8 @@ export class Meetings {
     if (nowMs - this.indexedAtMs < INDEX_MS) return this.index;
     this.indexedAtMs = nowMs;
     this.placed = [...this.view.all()].flatMap((node) => {
-      const motion = this.view.live(node.address)?.motionAt(nowMs);
-      return motion && node.certificate.role !== "server" ? { node, motion } : [];
+      const motion = this.mayMeet(node) && node.motionAt(nowMs);
+      return motion ? { node, motion } : [];
     });
     this.index = this.placed.length > 0 ? new Flatbush(this.placed.length) : undefined;
     for (const { motion } of this.placed) this.index?.add(motion.lon, motion.lat);

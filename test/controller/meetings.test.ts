@@ -1,14 +1,15 @@
 // The controller has nodes link up where that joins two parts of the mesh.
 import t from "tap";
-import { decodeDownlink } from "../../protocol/control/messages.js";
+import { decodeDownlink, FRUGAL_REPORT_MS } from "../../protocol/control/messages.js";
 import { FrameType } from "../../protocol/wire/header.js";
+import { straight } from "../../sim/drive.js";
 import { addressOf } from "../support/member.js";
 import { udp6, World } from "../support/world.js";
 
 /** n0 - n1 and n2 - n3 - ..., with n1 and n2 in range. No beacon crosses that gap, as when all collide. */
-function parted(points, isBlocked = () => false) {
+function parted(points, isBlocked = () => false, optionsOf = () => ({})) {
   const world = new World();
-  const nodes = world.place(points);
+  const nodes = points.map(([x, y], index) => world.add(`n${index}`, straight(x, y), optionsOf(index)));
   const isWest = (name) => name === "n0" || name === "n1";
   world.blocks = (from, to, frame) =>
     isWest(from) !== isWest(to) && (frame[1] === FrameType.beacon || isBlocked([from, to].sort().join()));
@@ -48,4 +49,12 @@ t.test("many packets for a gap that stays bring few invitations, and a wide gap 
     t.equal(world.ping(nodes[0], nodes[3], 4).lost, 80);
     t.ok(invited.length <= most && invited.length >= Math.sign(most), `${invited.length} invitations in 5 s`);
   }
+});
+
+t.test("a frugal vehicle is not invited, since it reports no links and pays for each message", async (t) => {
+  const optionsOf = (index) => ({ set: index === 2 ? ["modem.frugal=true"] : [] });
+  const { world, nodes, invited } = parted(line(0, 200, 400, 600), () => true, optionsOf);
+  world.run(FRUGAL_REPORT_MS / 1000);
+  t.equal(world.ping(nodes[0], nodes[3], 2).lost, 40);
+  t.same(invited, []);
 });

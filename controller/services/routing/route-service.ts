@@ -93,9 +93,9 @@ export class RouteService {
     const radio = destination && this.search().find(asker, destination);
     const isShort = radio?.isWhole && radio.relays.length <= MAX_RELAYS_BESIDE_WIRE;
     if (!isShort && !isWired && this.leadToBackhaul(asker, request, destination)) return;
-    if (!radio && federation.passUp(asker, request)) return;
     // A link that is only silent may be back in a moment, and needs no invitation then.
     if (destination && !radio && !request.carryMs && !request.detour) this.arrangeMeetings(asker, request, destination);
+    if (!radio && federation.passUp(asker, request)) return;
     if (radio) this.install(asker, request, radio);
     else this.refuse(asker, request, destination);
     // The source learns the position and a route, so its next packets keep clear of the void.
