@@ -9,6 +9,8 @@ import type { Problems } from "./problems.js";
 /** Step `n` takes a database from schema version `n` to `n + 1`. Released steps never change. */
 export type Migrations = readonly string[];
 
+/** SQLite's name for a database with no file. */
+const IN_MEMORY = ":memory:";
 const FILE_SUFFIXES = ["", "-wal", "-shm"];
 
 export class Database {
@@ -127,7 +129,7 @@ export class Database {
   private openOrRecover(damage?: unknown): Sqlite.Database {
     try {
       if (damage) this.setAside(damage);
-      keepPrivate(this.path);
+      if (this.path !== IN_MEMORY) keepPrivate(this.path);
       return this.open(this.path);
     } catch (error) {
       if (error instanceof UserError) throw error;
@@ -137,7 +139,7 @@ export class Database {
         "store",
         `Cannot use ${this.path}: ${messageOf(error)}. Nothing will outlive a restart; check the disk.`,
       );
-      return this.open(":memory:");
+      return this.open(IN_MEMORY);
     }
   }
 
