@@ -1,4 +1,5 @@
 import t from "tap";
+import { Pair, Pairs } from "../../agent/datapath/end-to-end/pairs.js";
 import { StaticStreams } from "../../agent/datapath/end-to-end/static-streams.js";
 import { unseal } from "../../agent/datapath/end-to-end/streams.js";
 import { sodiumSuite } from "../../protocol/identity/crypto.js";
@@ -305,4 +306,18 @@ t.test("a node that answered a roll call is reached at the first try, however mu
     stream(world, a, b, 1, 2);
     t.same([a.ip.length, b.ip.length], [1, 1], `after ${laterS} s`);
   }
+});
+
+t.test("keys from before a peer's restart are not taken up again, and those after it lost its disk are", async (t) => {
+  const pair = (byte, madeAtMs, theirs) =>
+    new Pair(sodiumSuite, { send: Buffer.alloc(32, byte), receive: Buffer.alloc(32, byte + 1) }, theirs, madeAtMs);
+  const first = pair(1, 1000, { boot: 7, uptimeMs: 1000, number: 100 });
+  const second = pair(3, 5200, { boot: 8, uptimeMs: 200, number: 200 });
+  const wiped = pair(5, 9100, { boot: 9, uptimeMs: 100, number: 1 });
+  const pairs = new Pairs();
+  pairs.choose(first);
+  t.same(pairs.choose(second), { stream: first.sending.id, sinceMs: 5000 });
+  t.equal(pairs.choose(first), undefined, "nothing is sent again for a late packet");
+  t.equal(pairs.current(6000), second);
+  t.same(pairs.choose(wiped), { stream: second.sending.id, sinceMs: 9000 });
 });

@@ -25,13 +25,24 @@ export class Pair {
     crypto: CryptoSuite,
     { send, receive }: DuplexKeys,
     /** The peer's opening. */
-    readonly theirs: Pick<Opening, "boot" | "uptimeMs">,
+    readonly theirs: Pick<Opening, "boot" | "uptimeMs" | "number">,
     readonly madeAtMs: number,
   ) {
     const idOf = (key: Buffer): number => crypto.derive(key, STREAM_LABEL).readUIntBE(0, 6);
     this.sending = new SendStream(idOf(send), send);
     this.receivedId = idOf(receive);
     this.receiveKey = receive;
+  }
+
+  /** Late by the time that the peer's opening took to come. */
+  get peerStartedAtMs(): number {
+    return this.madeAtMs - this.theirs.uptimeMs;
+  }
+
+  /** Either sign alone may mislead: a peer that has lost its disk counts from the start, and an opening may be held up. */
+  isOfRunBefore(other: Pair): boolean {
+    const [{ boot, number }, theirs] = [this.theirs, other.theirs];
+    return boot !== theirs.boot && number < theirs.number && this.peerStartedAtMs < other.peerStartedAtMs;
   }
 }
 
@@ -74,9 +85,11 @@ export class Pairs {
   /** Returns what the peer has missed, if it has restarted since the last pair. */
   choose(pair: Pair): Missed | undefined {
     const last = this.chosen;
+    // A late packet from before a restart would otherwise look like another restart, and packets would go twice.
+    if (last && pair.isOfRunBefore(last)) return undefined;
     this.chosen = pair;
     if (!last || last.theirs.boot === pair.theirs.boot) return undefined;
-    return { stream: last.sending.id, sinceMs: pair.madeAtMs - pair.theirs.uptimeMs };
+    return { stream: last.sending.id, sinceMs: pair.peerStartedAtMs };
   }
 
   eraseOld(nowMs: number): void {
