@@ -110,9 +110,7 @@ export class Router {
     if (known && this.isStaleRetreat(known, packet, course) && this.recovery.waitsForController(packet, course))
       return { course, action: "wait" };
     const choice = this.byServer(known, packet, course, true) ?? known ?? this.recovery.recover(packet, course);
-    // Among buildings dead ends are many, and a route may lead out of a second one.
-    if (choice && wouldCircle(packet, choice, choice.route !== undefined && this.link.neighbors.shadows.isBuiltUp))
-      this.nextHop.forgetRoutes(packet);
+    if (choice && wouldCircle(packet, choice)) this.nextHop.forgetRoutes(packet);
     else if (choice && (packet.hopLimit > 1 || choice.neighbor.address === packet.destination)) {
       const hop = this.take(choice, packet, course);
       if (choice === known && !course.backhaul) this.cache.put(packet, before, { hop, flow: choice.flow });
@@ -162,7 +160,7 @@ export class Router {
     if (!this.link.candidates.isDense) this.search.linkAppeared();
   }
 
-  /** A packet has few retreats, so one is not spent on an old entry while the controller can be asked. */
+  /** A packet has one retreat, which is not spent on an old entry while the controller can be asked. */
   private isStaleRetreat(choice: Choice, packet: RoutedPacket, { backhaul, arrivedAtMs }: Readonly<Course>): boolean {
     const isOld = choice.flow !== undefined && choice.flow.installedAtMs < arrivedAtMs - FRESH_FLOW_MS;
     return isOld && !backhaul && !packet.wired && leadsBack(packet, choice);

@@ -15,9 +15,9 @@ export function leadsBack(packet: RoutedPacket, { neighbor: { address } }: Choic
   return address !== packet.destination && timesListed(packet, address) > 0;
 }
 
-export function wouldCircle(packet: RoutedPacket, choice: Choice, mayRetreatAgain = false): boolean {
+export function wouldCircle(packet: RoutedPacket, choice: Choice): boolean {
   if (choice.perimeter || !leadsBack(packet, choice)) return false;
-  return (packet.retreat === Retreat.spent && !mayRetreatAgain) || timesListed(packet, choice.neighbor.address) > 1;
+  return packet.retreat === Retreat.spent || timesListed(packet, choice.neighbor.address) > 1;
 }
 
 /** No seal covers a route, and one that a query's relay has made up would be learnt as the way back. */

@@ -4,7 +4,7 @@ import { Storm } from "../../bench/chaos/storm.js";
 import { PacketKind } from "../../protocol/wire/packet-kinds.js";
 
 t.test("the whole system holds through storms of faults, and recovers", async (t) => {
-  for (const seed of [1, 2, 3, 4, 5, 6]) {
+  for (const seed of [1, 2, 3, 4, 5, 6, 74, 154, 255]) {
     const { faults, sent, delivered } = new Storm(seed).run();
     t.same(faults, [], `seed ${seed}`);
     t.ok(delivered > sent / 4 && delivered < sent, `${delivered} of ${sent} arrived`);
