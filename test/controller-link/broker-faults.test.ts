@@ -1,6 +1,8 @@
 import { cpSync } from "node:fs";
 import { connect, createServer } from "node:net";
+import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import Sqlite from "better-sqlite3";
 import t from "tap";
 import { Backoff } from "../../support/backoff.js";
 import { connected, hasNeighbors, listen, loopbackFleet, problem, until } from "../support/live.js";
@@ -72,6 +74,11 @@ t.test("REI that was stored when the agent was killed is sent after the restart,
   await killed.stop("SIGKILL");
   // The copy stands for a crash between the controller's commit and the agent's.
   cpSync(fleet.folder("b"), fleet.folder("copy"), { recursive: true, filter: (path) => !path.endsWith(".sock") });
+  // A ping crosses twice if b is held up until its link fails, so the counts are read and not assumed.
+  const database = new Sqlite(join(fleet.folder("copy"), "agent.db"), { readonly: true, fileMustExist: true });
+  const stored = database.prepare("SELECT packets, bytes FROM outbox").all();
+  database.close();
+  t.equal(stored.length, 5);
   fleet.startController();
   for (const id of ["b", "copy"]) {
     const agent = fleet.startAgent(id);
@@ -85,8 +92,8 @@ t.test("REI that was stored when the agent was killed is sent after the restart,
   }
   const held = (await fleet.cli("controller", "rei", "--json")).json().filter(({ receiver }) => receiver === "b");
   t.same(
-    held.map(({ sender, packets }) => [sender, packets]),
-    Array(5).fill(["a", 1]),
+    held.map(({ sender, packets, bytes }) => [sender, packets, bytes]).sort(),
+    stored.map(({ packets, bytes }) => ["a", packets, bytes]).sort(),
   );
 });
 
